@@ -1,0 +1,1 @@
+"""A memory of motion that warm-starts DDP."""

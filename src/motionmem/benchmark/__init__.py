@@ -1,0 +1,1 @@
+"""Methods compared, their records and the report."""

@@ -1,0 +1,1 @@
+"""The motionmem command: one module per subcommand."""

@@ -1,0 +1,1 @@
+"""Starts that need no memory."""

@@ -1,0 +1,1 @@
+"""Features, index, regressors, adaptation and ranking."""

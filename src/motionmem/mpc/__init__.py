@@ -1,0 +1,1 @@
+"""The planner, the controller and the feedback policy."""

@@ -1,0 +1,1 @@
+"""Costs, problems, the solve loop and validity."""

@@ -1,0 +1,1 @@
+"""Running a task's solves in other processes and on other machines."""

@@ -1,0 +1,1 @@
+"""MuJoCo in closed loop, and the viewer."""

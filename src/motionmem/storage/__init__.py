@@ -1,0 +1,1 @@
+"""Folders of JSON and safetensors that survive crashes and show damage."""

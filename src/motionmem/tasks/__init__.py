@@ -1,0 +1,1 @@
+"""Task, task files and the built-in tasks."""

@@ -1,0 +1,1 @@
+"""Fitting, model selection, active generation and run tracking."""

@@ -1,0 +1,1 @@
+"""Robots, scenes, and the readers of their files."""
