@@ -1,0 +1,134 @@
+"""Find a task by its name, its file, or the definition that a dataset or checkpoint keeps."""
+
+import json
+import os
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from motionmem.errors import InputError, MotionMemError, StorageError, TaskError, suggest
+from motionmem.tasks.base import Task
+from motionmem.tasks.classes import load_class
+from motionmem.tasks.differences import differences
+from motionmem.tasks.fingerprint import fingerprint
+
+# Name -> (what to call, summary). Nothing here is imported until it is asked for.
+BUILTIN = {
+    "talos-pole": ("motionmem.tasks.talos_pole:talos_pole", "Talos reaches round a pole with its torso and left arm"),
+    "panda-shelf": ("motionmem.tasks.task_file:panda_shelf", "A Panda arm moves between the compartments of a shelf"),
+    "quadrotor-maze": ("motionmem.tasks.quadrotor_maze:QuadrotorMaze", "A quadrotor flies through a maze"),
+}
+
+# A definition's "kind" -> the class whose `from_definition` restores it.
+KINDS = {
+    "arm": "motionmem.tasks.arm:ArmTask",
+    "pole": "motionmem.tasks.talos_pole:PoleTask",
+    "quadrotor": "motionmem.tasks.quadrotor_maze:QuadrotorMaze",
+}
+
+CLASS_KIND = "class"
+_TASK_FILE_READER = "motionmem.tasks.task_file:load_task_file"
+_FORMS = "A task is a built-in name, a task file, or file.py:Class."
+
+
+def builtin_tasks() -> list[tuple[str, str]]:
+    """Each built-in task's name, with a one-line summary."""
+    return [(name, summary) for name, (_, summary) in BUILTIN.items()]
+
+
+def load_task(spec: str | Path | Task) -> Task:
+    """The task that a built-in name, a task file or `file.py:Class` stands for. A Task is returned as it is."""
+    if isinstance(spec, Task):
+        return spec
+    if isinstance(spec, type) and issubclass(spec, Task):
+        raise InputError(f"Pass an instance of the task, {spec.__name__}(), not the class itself.")
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"A {type(spec).__name__} is not a task. Derive your class from motionmem.Task. {_FORMS}")
+    text = os.fspath(spec)
+    if text in BUILTIN:
+        return pkgutil.resolve_name(BUILTIN[text][0])()
+    file, _, name = text.rpartition(":")
+    if file.endswith(".py"):
+        return load_class(Path(file), name)
+    if text.endswith(".py"):
+        return load_class(Path(text), "")
+    path = Path(os.path.expanduser(text))  # noqa: PTH111, as Path's raises for an unknown user
+    if os.path.isfile(path):  # noqa: PTH113, as Path's raises for a name that is too long
+        return pkgutil.resolve_name(_TASK_FILE_READER)(path)
+    if text and os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path} is a folder. {_FORMS}")
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"The task file {path} does not exist. {_FORMS}")
+    raise InputError(f"There is no task '{text}'. {suggest(text, BUILTIN)} {_FORMS}")
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    """What a dataset or checkpoint stores about its task, as plain JSON with at least "kind" and "name".
+
+    A user's own class cannot be stored, so its description holds a fingerprint of how it behaves.
+    """
+    own = type(task).__name__
+    try:
+        definition = {**json.loads(json.dumps(task.task_definition(), default=_plain))}
+    except MotionMemError:
+        raise
+    except Exception as error:
+        raise TaskError(f"{own}.task_definition() must return a dictionary of JSON values: {error}") from error
+    if definition.get("kind") in list(KINDS):
+        if type(task).__module__.startswith("motionmem."):
+            return definition
+        # A user's subclass inherits the definition of a built-in task, which would restore without the overrides.
+        definition = {"base": definition}
+    return {**definition, "kind": CLASS_KIND, "name": str(definition.get("name", own)), "probe": fingerprint(task)}
+
+
+def task_differences(stored: dict[str, Any], given: dict[str, Any]) -> str:
+    """Where two descriptions differ, a line each, or "" if they are of the same task."""
+    if stored["kind"] != given["kind"]:
+        stored, given = ({key: each[key] for key in ("name", "kind")} for each in (stored, given))
+    elif stored["kind"] != CLASS_KIND and not differences({**stored, "name": ""}, {**given, "name": ""}):
+        return ""  # A task file under another name is the same task.
+    lines = differences(stored, given)
+    if len(lines) > 8:
+        lines[8:] = [f"and {len(lines) - 8} more"]
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def restore_task(definition: dict[str, Any], task: Task | str | Path | None, source: Path) -> Task:
+    """The task of the dataset or checkpoint at `source`: `task` if it matches `definition`, else built from that.
+
+    No code is imported but motionmem's own, and the file that `task` names.
+    """
+    if not isinstance(definition, dict) or not all(isinstance(definition.get(key), str) for key in ("kind", "name")):
+        raise StorageError(f"The task stored in {source} has no 'kind' or 'name'. Restore the folder from a copy.")
+    kind, name = definition["kind"], definition["name"]
+    if task is not None:
+        given = load_task(task)
+        if changes := task_differences(definition, describe_task(given)):
+            raise InputError(
+                f"{source} was made with a different task:\n{changes}\n"
+                "Use the task as it was, or generate and train again in a new folder."
+            )
+        return given
+    if kind == CLASS_KIND:
+        raise InputError(
+            f"{source} was made with your own class {name}, and opening it never imports code. "
+            f"Pass task={name}() in Python, or --task file.py:{name} on the command line."
+        )
+    if kind not in KINDS:
+        raise StorageError(f"{source} holds a task of kind '{kind}', which this motionmem lacks. Upgrade motionmem.")
+    try:
+        return pkgutil.resolve_name(KINDS[kind]).from_definition(definition)
+    except (LookupError, TypeError, ValueError) as error:
+        raise StorageError(
+            f"The task stored in {source} cannot be rebuilt ({type(error).__name__}: {error}). "
+            "Restore the folder from a copy."
+        ) from error
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")
