@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.20)
+project(motionmem LANGUAGES CXX)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+
+# The Crocoddyl, Pinocchio, Eigen and Boost wheels all unpack into one prefix.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
+  OUTPUT_VARIABLE PREFIX OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+
+file(GLOB SOURCES CONFIGURE_DEPENDS native/*.cpp)
+Python_add_library(_native MODULE WITH_SOABI ${SOURCES})
+target_compile_features(_native PRIVATE cxx_std_17)
+target_compile_options(_native PRIVATE -Wall -fno-math-errno)
+target_include_directories(_native SYSTEM PRIVATE
+  "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})
+
+# These must match the wheels' own build, or the two disagree on the layout of Pinocchio's types.
+target_compile_definitions(_native PRIVATE
+  BOOST_MPL_LIMIT_LIST_SIZE=30 BOOST_MPL_LIMIT_VECTOR_SIZE=30 BOOST_MPL_CFG_NO_PREPROCESSED_HEADERS
+  BOOST_FUSION_INVOKE_MAX_ARITY=12 PINOCCHIO_ENABLE_TEMPLATE_INSTANTIATION
+  PINOCCHIO_ENABLE_COMPATIBILITY_WITH_VERSION_2)
+
+target_link_directories(_native PRIVATE "${PREFIX}/lib")
+target_link_libraries(_native PRIVATE
+  crocoddyl pinocchio_default eigenpy boost_python${Python_VERSION_MAJOR}${Python_VERSION_MINOR})
+
+if(APPLE)
+  set_target_properties(_native PROPERTIES INSTALL_RPATH "@loader_path/../cmeel.prefix/lib")
+else()
+  set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/../cmeel.prefix/lib")
+endif()
+install(TARGETS _native DESTINATION motionmem)

@@ -1,0 +1,172 @@
+#include "arm_action.hpp"
+
+#include <crocoddyl/core/states/euclidean.hpp>
+#include <utility>
+
+namespace motionmem {
+
+struct ArmAction::Data : crocoddyl::ActionDataAbstract {
+  explicit Data(ArmAction* model)
+      : ActionDataAbstractTpl(model),
+        dynamics(model->dynamics_->workspace()),
+        excess(Vector::Zero(3 * model->n_)),
+        gradient(model->n_),
+        hessian(model->n_, model->n_),
+        touching(model->substeps) {}
+
+  Dynamics::Workspace dynamics;
+  bool factorised = false;  // whether `dynamics` holds this point's inertia
+  Collider::Workspace collision;
+  Poses poses;
+  Hand::Error hand_error;
+  Hand::Gradients hand_gradients;
+  double hand_slope = 1;
+  Vector a, excess, q, gradient;
+  Matrix hessian, A, weighted;
+  std::vector<char> touching;
+};
+
+ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand)
+    : ActionModelAbstractTpl(std::make_shared<crocoddyl::StateVector>(2 * dynamics->size()), dynamics->size()),
+      n_(dynamics->size()),
+      dynamics_(dynamics),
+      collider_(collider),
+      hand_(hand) {
+  require_size(collider->kinematics.nq, n_, "the collider's configuration");
+  require_size(hand->kinematics.nq, n_, "the hand's configuration");
+  acceleration_weights = control_weights = control_reference = Vector::Zero(n_);
+  state_weights = state_reference = Vector::Zero(2 * n_);
+  limit_weights = lower = upper = Vector::Zero(3 * n_);
+  target = Vector3::Zero();
+}
+
+// Under semi-implicit Euler the previous knot lies at q - dt v, so one state holds the whole way from it.
+const Vector& ArmAction::swept(Data& d, const VectorView& x, int substep) const {
+  return d.q = x.head(n_) - (sweep * substep / substeps) * x.tail(n_);
+}
+
+void ArmAction::calc(const DataPtr& data, const VectorView& x) {
+  require_size(x.size(), 2 * n_, "x");
+  Data& d = static_cast<Data&>(*data);
+  d.xnext = x;
+  auto excess = d.excess.head(2 * n_);
+  excess = x - x.cwiseMax(lower.head(2 * n_)).cwiseMin(upper.head(2 * n_));
+  d.cost = (state_weights.dot((x - state_reference).cwiseAbs2()) + limit_weights.head(2 * n_).dot(excess.cwiseAbs2())) / 2;
+
+  if (position_weight > 0 || rotation_weight > 0) {
+    d.hand_error = hand_->error(x.head(n_), target, d.poses);
+    // Pseudo-Huber: quadratic within hand_scale of the target, linear beyond.
+    const double squared = d.hand_error.head<3>().squaredNorm();
+    const double root = std::sqrt(1 + squared / (hand_scale * hand_scale));
+    d.hand_slope = 1 / root;
+    d.cost += position_weight * squared / (1 + root) + rotation_weight * d.hand_error.tail<3>().squaredNorm() / 2;
+  }
+
+  d.touching.assign(collision_weight > 0 ? std::max(substeps, 0) : 0, false);
+  for (std::size_t i = 0; i < d.touching.size(); ++i) {
+    const double penalty = collider_->penalty(swept(d, x, i), {margin, self_margin}, d.collision);
+    d.touching[i] = penalty > 0;
+    d.cost += collision_weight / substeps * penalty;
+  }
+}
+
+void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
+  require_size(x.size(), 2 * n_, "x");
+  Data& d = static_cast<Data&>(*data);
+  const auto excess = d.excess.head(2 * n_), weights = limit_weights.head(2 * n_);
+  d.Lx = state_weights.cwiseProduct(x - state_reference) + weights.cwiseProduct(excess);
+  d.Lxx.setZero();
+  d.Lxx.diagonal() = state_weights + (excess.array() != 0).select(weights, 0);
+
+  if ((position_weight > 0 || rotation_weight > 0) && !d.poses.empty()) {
+    Hand::Error scale;
+    scale << Vector3::Constant(position_weight * d.hand_slope), Vector3::Constant(rotation_weight);
+    hand_->gradients(d.poses, target.size() == 7, d.hand_gradients);
+    d.Lx.head(n_).noalias() += d.hand_gradients * scale.cwiseProduct(d.hand_error);
+    d.Lxx.topLeftCorner(n_, n_) += (d.hand_gradients * scale.asDiagonal()).lazyProduct(d.hand_gradients.transpose());
+  }
+
+  for (std::size_t i = 0; i < d.touching.size(); ++i) {
+    if (!d.touching[i]) continue;
+    collider_->penalty_derivatives(swept(d, x, i), {margin, self_margin}, d.collision, d.gradient, d.hessian);
+    const double weight = collision_weight / substeps, by[] = {1, -sweep * i / substeps};
+    for (int row = 0; row < 2; ++row) {
+      d.Lx.segment(row * n_, n_) += weight * by[row] * d.gradient;
+      for (int col = 0; col < 2; ++col) d.Lxx.block(row * n_, col * n_, n_, n_) += weight * by[row] * by[col] * d.hessian;
+    }
+  }
+}
+
+void ArmAction::step(Data& d, const VectorView& x, const VectorView& u) {
+  d.xnext.tail(n_) = x.tail(n_) + dt * d.a;
+  d.xnext.head(n_) = x.head(n_) + dt * d.xnext.tail(n_);
+  d.excess.tail(n_) = u - u.cwiseMax(lower.tail(n_)).cwiseMin(upper.tail(n_));
+  d.cost += (acceleration_weights.dot(d.a.cwiseAbs2()) + control_weights.dot((u - control_reference).cwiseAbs2()) +
+             limit_weights.tail(n_).dot(d.excess.tail(n_).cwiseAbs2())) / 2;
+}
+
+void ArmAction::calc(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  require_size(u.size(), n_, "u");
+  calc(data, x);
+  Data& d = static_cast<Data&>(*data);
+  dynamics_->forward(x.head(n_), x.tail(n_), u, d.dynamics, d.a);
+  d.factorised = true;
+  step(d, x, u);
+}
+
+void ArmAction::calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u) {
+  calc(data, x);
+  Data& d = static_cast<Data&>(*data);
+  d.a = a;
+  dynamics_->inverse(x.head(n_), x.tail(n_), a, d.dynamics, u);
+  d.factorised = false;
+  step(d, x, u);
+}
+
+void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  require_size(u.size(), n_, "u");
+  calcDiff(data, x);
+  Data& d = static_cast<Data&>(*data);
+  if (!std::exchange(d.factorised, true)) dynamics_->forward(x.head(n_), x.tail(n_), u, d.dynamics, d.a);
+  dynamics_->derivatives(d.a, d.dynamics, d.A);
+  const auto Ax = d.A.leftCols(2 * n_), Au = d.A.rightCols(n_);
+
+  d.Fx.bottomRows(n_) = dt * Ax;
+  d.Fx.bottomRightCorner(n_, n_).diagonal().array() += 1;
+  d.Fx.topRows(n_) = dt * d.Fx.bottomRows(n_);
+  d.Fx.topLeftCorner(n_, n_).diagonal().array() += 1;
+  d.Fu.bottomRows(n_) = dt * Au;
+  d.Fu.topRows(n_) = dt * dt * Au;
+
+  d.weighted.noalias() = d.A.transpose() * acceleration_weights.asDiagonal();
+  const auto Wx = d.weighted.topRows(2 * n_), Wu = d.weighted.bottomRows(n_);
+  const auto excess = d.excess.tail(n_), weights = limit_weights.tail(n_);
+  d.Lx += Wx.lazyProduct(d.a);
+  d.Lu = Wu.lazyProduct(d.a) + control_weights.cwiseProduct(u - control_reference) + weights.cwiseProduct(excess);
+  d.Lxx.noalias() += Wx * Ax;
+  d.Lxu = Wx.lazyProduct(Au);
+  d.Luu = Wu.lazyProduct(Au);
+  d.Luu.diagonal() += control_weights + (excess.array() != 0).select(weights, 0);
+}
+
+void ArmAction::quasiStatic(const DataPtr& data, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) {
+  require_size(x.size(), 2 * n_, "x");
+  require_size(u.size(), n_, "u");
+  Data& d = static_cast<Data&>(*data);
+  d.factorised = false;
+  dynamics_->inverse(x.head(n_), Vector::Zero(n_), Vector::Zero(n_), d.dynamics, u);
+}
+
+ArmAction::DataPtr ArmAction::createData() { return std::make_shared<Data>(this); }
+
+bool ArmAction::checkData(const DataPtr& data) { return dynamic_cast<Data*>(data.get()) != nullptr; }
+
+std::shared_ptr<crocoddyl::ActionModelBase> ArmAction::cloneAsDouble() const {
+  return std::make_shared<ArmAction>(*this);
+}
+
+std::shared_ptr<crocoddyl::ActionModelBase> ArmAction::cloneAsFloat() const {
+  throw std::invalid_argument("ArmAction works in double precision only");
+}
+
+}  // namespace motionmem

@@ -1,0 +1,53 @@
+// One knot of a fixed-base arm: dynamics, semi-implicit Euler and all its costs in one Crocoddyl action model.
+#pragma once
+
+#include <crocoddyl/core/action-base.hpp>
+
+#include "collider.hpp"
+#include "dynamics.hpp"
+#include "hand.hpp"
+
+namespace motionmem {
+
+class ArmAction : public crocoddyl::ActionModelAbstract {
+  using DataPtr = std::shared_ptr<crocoddyl::ActionDataAbstract>;
+
+ public:
+  ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand);
+
+  void calc(const DataPtr& data, const VectorView& x, const VectorView& u) override;
+  void calc(const DataPtr& data, const VectorView& x) override;
+  void calcDiff(const DataPtr& data, const VectorView& x, const VectorView& u) override;
+  void calcDiff(const DataPtr& data, const VectorView& x) override;
+  void quasiStatic(const DataPtr& data, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) override;
+
+  // Like `calc`, but sets u to the torques that give the acceleration a.
+  void calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u);
+
+  DataPtr createData() override;
+  bool checkData(const DataPtr& data) override;
+  std::shared_ptr<crocoddyl::ActionModelBase> cloneAsDouble() const override;
+  std::shared_ptr<crocoddyl::ActionModelBase> cloneAsFloat() const override;
+
+  // _native.pyi says what each of these means.
+  double dt = 0.01;
+  Vector state_weights, state_reference, acceleration_weights, control_weights, control_reference;
+  Vector limit_weights, lower, upper;
+  Vector target;
+  double position_weight = 0, rotation_weight = 0, hand_scale = kInfinity;
+  double collision_weight = 0, margin = 0, self_margin = 0, sweep = 0;
+  int substeps = 1;
+
+ private:
+  struct Data;
+
+  void step(Data& data, const VectorView& x, const VectorView& u);
+  const Vector& swept(Data& data, const VectorView& x, int substep) const;
+
+  const Index n_;
+  std::shared_ptr<Dynamics> dynamics_;
+  std::shared_ptr<Collider> collider_;
+  std::shared_ptr<Hand> hand_;
+};
+
+}  // namespace motionmem

@@ -1,0 +1,122 @@
+// The module motionmem._native. Its stub, _native.pyi, documents it.
+#include <pinocchio/multibody/model.hpp>
+// Pinocchio sets Boost's limits, so it comes first.
+#include <eigenpy/eigenpy.hpp>
+
+#include "arm_solver.hpp"
+#include "collision_cost.hpp"
+#include "ranking.hpp"
+#include "shooting.hpp"
+
+namespace bp = boost::python;
+using namespace motionmem;
+using crocoddyl::SolverAbstract;
+using std::shared_ptr;
+
+namespace {
+
+template <class Type, class... Bases>
+using Class = bp::class_<Type, shared_ptr<Type>, bp::bases<Bases...>>;
+
+// A vector attribute that keeps its size.
+template <Vector ArmAction::*member>
+void add_vector(Class<ArmAction, crocoddyl::ActionModelAbstract>& type, const char* name) {
+  type.add_property(
+      name, +[](const ArmAction& self) { return self.*member; },
+      +[](ArmAction& self, const Vector& value) {
+        require_size(value.size(), (self.*member).size(), "the vector");
+        self.*member = value;
+      });
+}
+
+void bind_geometry() {
+  Class<Kinematics>("Kinematics", bp::init<Rows, Index, Index>());
+
+  Class<Collider>("Collider", bp::init<Kinematics, Rows, Rows>())
+      .def("set_obstacles", &Collider::set_obstacles)
+      .def("nearest",
+           +[](const Collider& self, const Vector& q, bool with_self) {
+             const Contact contact = self.nearest(q, with_self);
+             return bp::make_tuple(contact.distance, contact.sphere, contact.other, contact.self);
+           })
+      .def("is_free", +[](const Collider& self, const Vector& q) { return self.is_free(q); })
+      .def("segment_is_free", +[](const Collider& self, const Vector& a, const Vector& b,
+                                  double step) { return self.segment_is_free(a, b, step); })
+      .def("first_collision", &Collider::first_collision)
+      .def("centres", +[](const Collider& self, const Vector& q) { return self.centres(q); })
+      .def("point_distances", &Collider::point_distances);
+
+  Class<Hand>("Hand", bp::init<Kinematics, int, Vector>())
+      .def("poses", &Hand::poses)
+      .def("reach", &Hand::reach)
+      .def("error", +[](const Hand& self, const Vector& q, const Vector& target) {
+        Poses poses;
+        return Vector(self.error(q, target, poses));
+      });
+
+  Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, Rows, Vector, double, double, double>())
+      .def("next", &Ranking::next);
+
+  Class<CollisionCost, crocoddyl::CostModelAbstract>(
+      "CollisionCost",
+      bp::init<shared_ptr<crocoddyl::StateAbstract>, std::size_t, shared_ptr<Collider>, double, double>());
+}
+
+void bind_arm() {
+  Class<Dynamics>("Dynamics", bp::init<const pinocchio::Model&, Rows, Vector>())
+      .def("torques", &Dynamics::torques)
+      .def("gravity", &Dynamics::gravity);
+
+  Class<ArmAction, crocoddyl::ActionModelAbstract> action(
+      "ArmAction", bp::init<shared_ptr<Dynamics>, shared_ptr<Collider>, shared_ptr<Hand>>());
+  add_vector<&ArmAction::state_weights>(action, "state_weights");
+  add_vector<&ArmAction::state_reference>(action, "state_reference");
+  add_vector<&ArmAction::acceleration_weights>(action, "acceleration_weights");
+  add_vector<&ArmAction::control_weights>(action, "control_weights");
+  add_vector<&ArmAction::control_reference>(action, "control_reference");
+  add_vector<&ArmAction::limit_weights>(action, "limit_weights");
+  add_vector<&ArmAction::lower>(action, "lower");
+  add_vector<&ArmAction::upper>(action, "upper");
+  action
+      .add_property(
+          "target", +[](const ArmAction& self) { return self.target; },
+          +[](ArmAction& self, const Vector& target) {
+            Hand::target_pose(target);
+            self.target = target;
+          })
+      .def_readwrite("dt", &ArmAction::dt)
+      .def_readwrite("position_weight", &ArmAction::position_weight)
+      .def_readwrite("rotation_weight", &ArmAction::rotation_weight)
+      .def_readwrite("hand_scale", &ArmAction::hand_scale)
+      .def_readwrite("collision_weight", &ArmAction::collision_weight)
+      .def_readwrite("margin", &ArmAction::margin)
+      .def_readwrite("self_margin", &ArmAction::self_margin)
+      .def_readwrite("sweep", &ArmAction::sweep)
+      .def_readwrite("substeps", &ArmAction::substeps);
+
+  Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>>());
+}
+
+void bind_shooting() {
+  bp::def("evaluate", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
+    const Evaluation result = evaluate(problem, xs, us);
+    return bp::make_tuple(result.cost, result.gap, result.excess);
+  });
+  bp::def("solve", &solve);
+  bp::def("iterate", +[](const SolverAbstract& solver) {
+    return bp::make_tuple(stack(solver.get_xs()), stack(solver.get_us()));
+  });
+  bp::def("differences", &differences);
+  bp::def("integrals", &integrals);
+}
+
+}  // namespace
+
+BOOST_PYTHON_MODULE(_native) {
+  bp::import("crocoddyl");  // registers the base classes and Pinocchio's model
+  eigenpy::enableEigenPy();
+  eigenpy::enableEigenPySpecific<Rows>();
+  bind_geometry();
+  bind_arm();
+  bind_shooting();
+}

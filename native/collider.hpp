@@ -1,0 +1,89 @@
+// All of a robot's spheres against a scene's obstacles and against each other.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "kinematics.hpp"
+#include "obstacle.hpp"
+
+namespace motionmem {
+
+// The distances at which the penalty begins, m.
+struct Margins {
+  double scene = 0, self = 0;
+};
+
+struct Contact {
+  double distance = kInfinity;
+  int sphere = -1;
+  int other = -1;  // an obstacle, or a second sphere if `self`
+  bool self = false;
+};
+
+class Collider {
+ public:
+  // Scratch memory, one per thread.
+  struct Workspace {
+    Poses poses;
+    std::vector<Vector3> centres, group_centres;
+    std::vector<char> placed;
+    Vector row;
+  };
+
+  // A sphere's row is its joint, centre and radius. A pair's row is two spheres.
+  Collider(const Kinematics& kinematics, const Rows& spheres, const Rows& pairs);
+
+  void set_obstacles(const Rows& table);
+
+  Contact nearest(const VectorView& q, bool with_self) const;
+  bool is_free(const VectorView& q) const;
+
+  // Whether the straight way from a to b is free, checked at least every `step` in each coordinate.
+  bool segment_is_free(const VectorView& a, const VectorView& b, double step) const;
+
+  // The first knot whose way to the next is not free, or -1.
+  Index first_collision(const Rows& qs, double step) const;
+
+  // Half the sum of the squared shortfalls below the margins.
+  double penalty(const VectorView& q, Margins margins, Workspace& work) const;
+
+  // Sets the penalty's gradient and Gauss-Newton Hessian in the tangent space.
+  void penalty_derivatives(const VectorView& q, Margins margins, Workspace& work, Eigen::Ref<Vector> gradient,
+                           Eigen::Ref<Matrix> hessian) const;
+
+  Rows centres(const VectorView& q) const;
+  Vector point_distances(const Rows& points) const;
+
+  const Kinematics kinematics;
+
+ private:
+  struct Sphere {
+    int joint;
+    Vector3 centre;
+    double radius;
+  };
+  // The broad phase: a few spheres of one body, inside one that bounds them.
+  struct Group {
+    Sphere bound;
+    std::vector<int> members;
+  };
+  struct GroupPair {
+    int first, second;
+    std::vector<std::pair<int, int>> pairs;
+  };
+
+  void add_groups(std::vector<int> members);
+
+  // Calls `visitor` on each contact nearer than its margin, until one call returns false.
+  template <class Visitor>
+  bool visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const;
+
+  std::vector<Sphere> spheres_;
+  std::vector<Group> groups_;
+  std::vector<GroupPair> group_pairs_;
+  std::vector<Obstacle> obstacles_;
+  mutable Workspace work_;  // for the calls that come from Python, which holds its lock
+};
+
+}  // namespace motionmem

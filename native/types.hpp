@@ -1,0 +1,42 @@
+#pragma once
+
+#include <Eigen/Geometry>
+#include <limits>
+#include <stdexcept>
+#include <string>
+
+namespace motionmem {
+
+using Eigen::Index;
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+using Vector3 = Eigen::Vector3d;
+using Matrix3 = Eigen::Matrix3d;
+using VectorView = Eigen::Ref<const Vector>;
+
+// One item per row, as NumPy lays them out.
+using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+struct Pose {
+  Matrix3 R = Matrix3::Identity();
+  Vector3 p = Vector3::Zero();
+
+  // From x, y, z and a quaternion x, y, z, w.
+  static Pose from(const double* values) {
+    return {Eigen::Quaterniond(values + 3).normalized().toRotationMatrix(), Vector3(values)};
+  }
+  Pose operator*(const Pose& other) const { return {R * other.R, R * other.p + p}; }
+  Vector3 operator*(const Vector3& point) const { return R * point + p; }
+};
+
+// Eigen checks no sizes in a release build, so whatever comes from Python passes through here.
+inline void require_size(Index size, Index expected, const char* name) {
+  if (size != expected) {
+    throw std::invalid_argument(std::string(name) + " has size " + std::to_string(size) + ", but needs " +
+                                std::to_string(expected));
+  }
+}
+
+}  // namespace motionmem

@@ -1,0 +1,114 @@
+"""The C++ inner loops, built from native/. Lengths are in metres, and a pose is x, y, z and a quaternion x, y, z, w."""
+
+import crocoddyl
+import pinocchio as pin
+
+from motionmem.motion import Array
+
+class Kinematics:
+    def __init__(self, joints: Array, nq: int, nv: int, /) -> None:
+        """A row per joint: kind, parent, index in q, index in v, multiplier, offset, axis, placement."""
+
+class Collider:
+    """A robot's spheres against obstacles and each other. Spheres fixed to the world meet only other spheres."""
+
+    def __init__(self, kinematics: Kinematics, spheres: Array, pairs: Array, /) -> None:
+        """A sphere's row is its joint, centre and radius. A pair's row is two spheres."""
+    def set_obstacles(self, table: Array, /) -> None:
+        """Replace the obstacles by those of a `Scene.table`."""
+    def nearest(self, q: Array, with_self: bool, /) -> tuple[float, int, int, bool]:
+        """The least signed distance, its sphere, the obstacle or second sphere, and whether it is a sphere."""
+    def is_free(self, q: Array, /) -> bool: ...
+    def segment_is_free(self, a: Array, b: Array, step: float, /) -> bool:
+        """Check the straight way from a, left out, to b, at least every `step` in each coordinate."""
+    def first_collision(self, qs: Array, step: float, /) -> int:
+        """A knot that collides, or whose way to the next does; -1 if there is none."""
+    def centres(self, q: Array, /) -> Array:
+        """The spheres' centres in the world frame, shape (n, 3)."""
+    def point_distances(self, points: Array, /) -> Array:
+        """The signed distance from each point to the nearest obstacle."""
+
+class CollisionCost(crocoddyl.CostModelAbstract):
+    """Half the sum of the squared shortfalls of a collider's distances below the margins."""
+
+    def __init__(
+        self, state: crocoddyl.StateAbstract, nu: int, collider: Collider, margin: float, self_margin: float, /
+    ) -> None: ...
+
+class Hand:
+    """A frame on the robot. A target for it is a position or a pose, in the world frame."""
+
+    def __init__(self, kinematics: Kinematics, joint: int, placement: Array, /) -> None: ...
+    def poses(self, qs: Array, /) -> Array: ...
+    def error(self, q: Array, target: Array, /) -> Array:
+        """The offset from the target, then the rotation vector from it; shape (6,)."""
+    def reach(self, seeds: Array, target: Array, lower: Array, upper: Array, mobility: Array, steps: int, /) -> Array:
+        """Inverse kinematics from each seed. A row is the configuration reached, then the norm of its error."""
+
+class Dynamics:
+    """A fixed-base arm whose model's angles are `coupling @ q + offset`."""
+
+    def __init__(self, model: pin.Model, coupling: Array, offset: Array, /) -> None: ...
+    def torques(self, qs: Array, vs: Array, accelerations: Array, /) -> Array: ...
+    def gravity(self, qs: Array, /) -> Array: ...
+
+class ArmAction(crocoddyl.ActionModelAbstract):
+    """One knot of a fixed-base arm, under semi-implicit Euler, with x = (q, v) and u the torques.
+
+    Each cost is half its weight times a square. None is multiplied by `dt`. As a terminal model it leaves out
+    the costs on a and u. Reading a vector gives a copy, so assign whole vectors.
+    """
+
+    dt: float
+    state_weights: Array
+    state_reference: Array
+    acceleration_weights: Array
+    control_weights: Array
+    control_reference: Array
+    limit_weights: Array
+    """On the excess of (q, v, u) over `lower` and `upper`; each has shape (3n,)."""
+    lower: Array
+    upper: Array
+    target: Array
+    position_weight: float
+    rotation_weight: float
+    hand_scale: float
+    """The distance from the target beyond which the position cost grows linearly (pseudo-Huber)."""
+    collision_weight: float
+    margin: float
+    self_margin: float
+    sweep: float
+    """The time step that led to this knot. The collision cost is the mean over `substeps` points along it."""
+    substeps: int
+    def __init__(self, dynamics: Dynamics, collider: Collider, hand: Hand, /) -> None: ...
+
+class ArmSolver(crocoddyl.SolverFDDP):
+    """FDDP for ArmAction knots, whose rollout finds its torques by inverse dynamics."""
+
+    def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
+
+class Ranking:
+    """Joint paths in order of their given cost plus `weight` times the collision penalty of each knot."""
+
+    def __init__(
+        self, collider: Collider, paths: Array, costs: Array, weight: float, margin: float, self_margin: float, /
+    ) -> None: ...
+    def next(self) -> int:
+        """The cheapest path not yet returned, or -1."""
+
+def evaluate(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float, float]:
+    """The cost, the largest gap in the dynamics, and the largest excess over a control bound."""
+
+def solve(
+    solver: crocoddyl.SolverAbstract, xs: Array, us: Array, iterations: int, feasible: bool, regularisation: float, /
+) -> bool:
+    """`solver.solve`, from matrices."""
+
+def iterate(solver: crocoddyl.SolverAbstract, /) -> tuple[Array, Array]:
+    """Copies of the solver's xs and us."""
+
+def differences(state: crocoddyl.StateAbstract, a: Array, b: Array, /) -> Array:
+    """`state.diff`, row by row."""
+
+def integrals(state: crocoddyl.StateAbstract, xs: Array, steps: Array, /) -> Array:
+    """`state.integrate`, row by row."""

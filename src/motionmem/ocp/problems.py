@@ -1,0 +1,55 @@
+"""Fitting a Trajectory to any Crocoddyl problem."""
+
+import numbers
+
+import crocoddyl
+import numpy as np
+
+from motionmem import _native
+from motionmem.motion import Array, Trajectory
+
+
+def default_solver(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
+    """FDDP, or Box-FDDP where the controls are bounded: no other solver enforces bounds."""
+    bounded = any(model.has_control_limits for model in problem.runningModels)
+    return crocoddyl.SolverBoxFDDP(problem) if bounded else crocoddyl.SolverFDDP(problem)
+
+
+def time_steps(problem: crocoddyl.ShootingProblem) -> Array:
+    """Each knot's `dt`, s. Without one, a knot lasts 1, or 0 if it has no controls, like an impact."""
+    steps = [(getattr(model, "dt", None), model.nu) for model in problem.runningModels]
+    return np.array([dt if isinstance(dt, numbers.Real) else float(nu > 0) for dt, nu in steps], dtype=np.float64)
+
+
+def control_size(problem: crocoddyl.ShootingProblem) -> int:
+    """The most controls that a knot has."""
+    return int(max(model.nu for model in problem.runningModels))
+
+
+def holding_controls(problem: crocoddyl.ShootingProblem, xs: Array) -> Array:
+    """The controls that would hold each state still, within their bounds; zero where a model cannot tell."""
+    us = np.zeros((problem.T, control_size(problem)))
+    for u, x, model, data in zip(us, xs, problem.runningModels, problem.runningDatas, strict=False):
+        if model.nu:
+            # Crocoddyl's default is Newton's method, which a state that cannot be held would keep busy.
+            holding = np.atleast_1d(model.quasiStatic(data, x, 3))
+            u[: model.nu] = np.clip(holding if np.isfinite(holding).all() else 0.0, model.u_lb, model.u_ub)
+    return us
+
+
+def interpolate(state: crocoddyl.StateAbstract, xs: Array, positions: Array) -> Array:
+    """The states at fractional knot numbers, along the state's own geodesics."""
+    before = np.clip(positions.astype(int), 0, len(xs) - 2)
+    steps = _native.differences(state, xs[before], xs[before + 1])
+    return _native.integrals(state, xs[before], steps * (positions - before)[:, None])
+
+
+def resample(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int) -> Trajectory:
+    """The same motion on another number of knots."""
+    old = len(trajectory.dts)
+    if old == knots:
+        return trajectory
+    positions = np.linspace(0, old, knots + 1)
+    middles = ((positions[:-1] + positions[1:]) / 2).astype(int)
+    times = np.interp(positions, np.arange(old + 1), trajectory.times)
+    return Trajectory(interpolate(state, trajectory.xs, positions), trajectory.us[middles], np.diff(times))

@@ -1,0 +1,30 @@
+"""The part of validity that holds for every task. It is judged from the trajectory, never from the solver."""
+
+import crocoddyl
+import numpy as np
+
+from motionmem import _native
+from motionmem.motion import Array, Trajectory
+
+DYNAMICS_GAP = 1e-5
+SLACK = 1e-9  # for rounding, at the start and at a bound
+
+
+def is_finite(trajectory: Trajectory) -> bool:
+    return bool(np.isfinite(trajectory.xs.sum() + trajectory.us.sum() + trajectory.dts.sum()))
+
+
+def examine(problem: crocoddyl.ShootingProblem, x0: Array, trajectory: Trajectory) -> tuple[float, str | None]:
+    """The trajectory's cost, and how it breaks the problem's start, dynamics or control bounds, if it does."""
+    if not is_finite(trajectory):
+        return np.inf, "it is not finite"
+    cost, gap, excess = _native.evaluate(problem, trajectory.xs, trajectory.us)
+    first = trajectory.xs[0]
+    # Two quaternions stand for one rotation, so unequal numbers need the state's own measure.
+    if np.abs(first - x0).max() > SLACK and np.abs(problem.terminalModel.state.diff(x0, first)).max() > SLACK:
+        return cost, "it does not start at x0"
+    if gap > DYNAMICS_GAP:
+        return cost, f"it breaks the dynamics by {gap:.2g}"
+    if excess > SLACK:
+        return cost, f"a control exceeds its bound by {excess:.2g}"
+    return cost, None if np.isfinite(cost) else "its cost is not finite"
