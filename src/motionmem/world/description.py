@@ -1,0 +1,202 @@
+"""A whole robot as plain data, and the Pinocchio model that it stands for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from motionmem.motion import Array
+
+Vector = tuple[float, float, float]
+Placement = tuple[Vector, Vector, Vector, Vector]  # The rotation's three rows, then the translation.
+
+_FRAME_TYPES = {"link": pin.FrameType.BODY, "joint": pin.FrameType.JOINT, "fixed": pin.FrameType.FIXED_JOINT}
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Body(_Record):
+    """A joint of the model, with everything that is welded to it. The first body is the world.
+
+    Attributes:
+        placement: In the parent joint's frame.
+        inertia: Mass, centre of mass, then xx, xy, yy, xz, yz, zz about that centre, in the joint's frame.
+        leader: The independent joint that this one follows, as `multiplier * leader + offset`. None if it is one.
+    """
+
+    name: str
+    kind: Literal["fixed", "floating", "revolute", "prismatic"]
+    parent: int
+    placement: Placement
+    inertia: tuple[float, float, float, float, float, float, float, float, float, float]
+    axis: Vector = (0.0, 0.0, 0.0)
+    lower: float = 0.0
+    upper: float = 0.0
+    velocity: float = 0.0
+    effort: float = 0.0
+    armature: float = 0.0
+    home: float = 0.0
+    continuous: bool = False
+    leader: str | None = None
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
+class Frame(_Record):
+    """A link or joint of the URDF, placed in the frame of the body `joint`. `parent` indexes the model's frames."""
+
+    name: str
+    kind: Literal["link", "joint", "fixed"]
+    joint: int
+    parent: int
+    placement: Placement
+
+
+class LinkFit(_Record):
+    """How well a link's spheres fit it.
+
+    Attributes:
+        count: Its spheres.
+        overshoot: The furthest that one sticks out of the link, m. Zero for spheres that were given, not fitted.
+    """
+
+    count: int
+    overshoot: float
+
+
+class Description(_Record):
+    """Everything that a Robot is built from. A row of `spheres` is link, joint, centre and radius."""
+
+    name: str
+    bodies: tuple[Body, ...]
+    frames: tuple[Frame, ...]
+    base_pose: tuple[float, float, float, float, float, float, float]
+    locked: dict[str, float]
+    spheres: tuple[tuple[str, int, Vector, float], ...] = ()
+    partners: tuple[str, ...] = ()  # For each sphere, a hexadecimal bit mask of the later ones that it is paired with.
+    fit: dict[str, LinkFit] = {}
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Spheres:
+    """A robot's collision spheres, sorted by joint, then link.
+
+    Attributes:
+        joint: The model's joint that carries each, shape (n,). Zero is the world.
+        centre: In that joint's frame, m, shape (n, 3).
+        radius: In metres, shape (n,).
+        link: The link that each covers.
+    """
+
+    joint: NDArray[np.int64]
+    centre: Array
+    radius: Array
+    link: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+    @classmethod
+    def from_rows(cls, rows: tuple[tuple[str, int, Vector, float], ...]) -> "Spheres":
+        """From `Description.spheres`."""
+        link, joint, centre, radius = zip(*rows, strict=True) if rows else ((), (), (), ())
+        return cls(np.array(joint, np.int64), np.array(centre, float).reshape(-1, 3), np.array(radius, float), link)
+
+
+def pack_pairs(pairs: NDArray[np.int64], count: int) -> tuple[str, ...]:
+    """Pairs (i < j) of `count` spheres as `Description.partners`, which is far shorter than their list."""
+    paired = np.zeros((count, count), dtype=bool)
+    paired[pairs[:, 0], pairs[:, 1]] = True
+    return tuple(row.tobytes().hex() for row in np.packbits(paired, axis=1))
+
+
+def unpack_pairs(partners: tuple[str, ...]) -> NDArray[np.int64]:
+    """The inverse of `pack_pairs`, shape (m, 2)."""
+    count = len(partners)
+    packed = np.frombuffer(bytes.fromhex("".join(partners)), np.uint8).reshape(count, (count + 7) // 8)
+    return np.ascontiguousarray(np.argwhere(np.unpackbits(packed, axis=1)[:, :count]))
+
+
+def pack_placement(placement: pin.SE3) -> Placement:
+    """An SE3 as plain numbers."""
+    x, y, z = (tuple(row) for row in placement.rotation.tolist())
+    return x, y, z, tuple(placement.translation.tolist())
+
+
+def unpack_placement(placement: Placement) -> pin.SE3:
+    """The inverse of `pack_placement`."""
+    return pin.SE3(np.array(placement[:3]), np.array(placement[3]))
+
+
+def pack_inertia(inertia: pin.Inertia) -> tuple[float, ...]:
+    """An inertia as `Body.inertia`."""
+    return (inertia.mass, *inertia.lever.tolist(), *inertia.inertia[np.tril_indices(3)].tolist())
+
+
+def build_model(description: Description) -> pin.Model:
+    """The Pinocchio model. A floating root has infinite limits."""
+    model = pin.Model()
+    model.name = description.name
+    armature: list[float] = []
+    for index, body in enumerate(description.bodies):
+        if index:
+            joint = _joint_model(body)
+            floating = body.kind == "floating"
+            limits = (
+                (np.inf, np.inf, -np.inf, np.inf) if floating else (body.effort, body.velocity, body.lower, body.upper)
+            )
+            sizes = (joint.nv, joint.nv, joint.nq, joint.nq)
+            model.addJoint(
+                body.parent, joint, unpack_placement(body.placement), body.name, *map(np.full, sizes, limits)
+            )
+            armature += [body.armature] * joint.nv
+        mass, x, y, z, xx, xy, yy, xz, yz, zz = body.inertia
+        tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+        model.inertias[index] = pin.Inertia(mass, np.array([x, y, z]), tensor)
+    model.armature = np.array(armature, dtype=np.float64)
+    for frame in description.frames:
+        placement = unpack_placement(frame.placement)
+        model.addFrame(pin.Frame(frame.name, frame.joint, frame.parent, placement, _FRAME_TYPES[frame.kind]), False)
+    return model
+
+
+def _joint_model(body: Body) -> pin.JointModel:
+    if body.kind == "floating":
+        return pin.JointModelFreeFlyer()
+    revolute = body.kind == "revolute"
+    # Joints along a coordinate axis have faster dynamics.
+    if letter := {(1.0, 0.0, 0.0): "X", (0.0, 1.0, 0.0): "Y", (0.0, 0.0, 1.0): "Z"}.get(body.axis):
+        return getattr(pin, f"JointModel{'R' if revolute else 'P'}{letter}")()
+    return (pin.JointModelRevoluteUnaligned if revolute else pin.JointModelPrismaticUnaligned)(np.array(body.axis))
+
+
+def independent(description: Description) -> list[Body]:
+    """The one-degree-of-freedom joints that follow no other."""
+    return [body for body in description.bodies if body.kind in ("revolute", "prismatic") and body.leader is None]
+
+
+def coupling(description: Description) -> tuple[Array, Array]:
+    """The matrix and offset that give the model's joint positions from the independent ones."""
+    columns = {body.name: column for column, body in enumerate(independent(description))}
+    bodies = [body for body in description.bodies if body.kind in ("revolute", "prismatic")]
+    matrix = np.zeros((len(bodies), len(columns)))
+    for row, body in enumerate(bodies):
+        matrix[row, columns[body.leader or body.name]] = body.multiplier
+    return matrix, np.array([body.offset for body in bodies], dtype=np.float64)
+
+
+def postures(description: Description, count: int) -> Array:
+    """Configurations of the model, shape (count, nq): home, then the same random ones within limits on every call."""
+    joints = independent(description)
+    lower, upper = [body.lower for body in joints], [body.upper for body in joints]
+    qs = np.random.default_rng(0).uniform(lower, upper, (count, len(joints)))
+    qs[0] = [body.home for body in joints]
+    matrix, offset = coupling(description)
+    root = description.base_pose if any(body.kind == "floating" for body in description.bodies) else ()
+    return np.hstack([np.tile(root, (count, 1)), qs @ matrix.T + offset])

@@ -1,0 +1,125 @@
+"""The one reader of users' files: bytes to text, and text to plain data or XML, within stated limits."""
+
+import codecs
+import json
+import re
+import stat
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from motionmem.errors import InputError
+from motionmem.world.plain_yaml import MAX_DEPTH, MAX_VALUES, load_yaml
+from motionmem.world.schema import parse
+
+__all__ = ["decode_document", "parse", "read_document", "read_text", "read_xml"]
+
+MAX_BYTES = 16 * 2**20
+
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """A file's text with "\\n" line ends, whether it was saved as UTF-8, UTF-16, UTF-32 or a Western code page."""
+    try:
+        status = Path(path).stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or device"
+            raise InputError(f"{path} is {kind}. Give the path of a file.")
+        if status.st_size > MAX_BYTES:
+            raise InputError(f"{path} is {status.st_size / 2**20:.1f} MB, and the limit is {MAX_BYTES // 2**20} MB.")
+        text = _decode(Path(path).read_bytes())
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not valid {error.encoding} ({error.reason}). Save it again as UTF-8.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if _CONTROL.search(text):
+        raise InputError(f"{path} is not a text file. If it is compressed, unpack it first.")
+    if "\r" in text:
+        text = re.sub("\r+\n|\r", "\n", text)
+    return text.replace("\xa0", " ")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # Every format here starts in ASCII, which unmarked UTF-16 pads with zero bytes.
+    if len(raw) >= 4 and (raw[0] == raw[2] == 0) != (raw[1] == raw[3] == 0):
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def read_document(path: str | PathLike[str]) -> Any:
+    """A YAML or JSON file as dictionaries with text keys, lists, text, numbers, booleans and None."""
+    return decode_document(read_text(path), str(path))
+
+
+def decode_document(text: str, source: str) -> Any:
+    """Like `read_document`, for text that was already read. Messages call it `source`."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in seen:
+                raise InputError(f"{source}: the key '{key}' appears twice in one object. Remove one.")
+            seen[key] = value
+        return seen
+
+    if text.lstrip().startswith(("{", "[")):
+        try:
+            data = json.loads(text, object_pairs_hook=unique)
+        except InputError:
+            raise
+        except (ValueError, RecursionError):
+            pass  # YAML's flow style starts the same way, and its reader words the error.
+        else:
+            _check_extent([data], source)
+            return data
+    return load_yaml(text, source)
+
+
+def read_xml(path: str | PathLike[str]) -> ElementTree.Element:
+    """The root element of an XML file."""
+    text = read_text(path)
+    if "<!ENTITY" in text:
+        raise InputError(f"{path} declares XML entities, which are not supported. Write their values in place.")
+    # The text is decoded already, so the declared encoding no longer applies. Blanking it keeps the line numbers.
+    text = re.sub(r"<\?xml\s[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text, count=1)
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        if "<xacro:" in text:
+            raise InputError(f"{path} is unexpanded xacro. Expand it first: xacro {path} > robot.urdf") from None
+        raise InputError(f"{path} is not well-formed XML: {error}.") from None
+    _check_extent([root], str(path))
+    return root
+
+
+def _check_extent(level: list[Any], source: str) -> None:
+    count = 0
+    for _ in range(MAX_DEPTH + 1):
+        count += len(level)
+        if count > MAX_VALUES:
+            raise InputError(f"{source} holds more than {MAX_VALUES} values, which is the limit.")
+        nested = (item for item in level if isinstance(item, dict | list | ElementTree.Element))
+        level = [child for item in nested for child in (item.values() if isinstance(item, dict) else item)]
+        if not level:
+            return
+    raise InputError(f"{source} is nested more than {MAX_DEPTH} levels deep, which is the limit.")
