@@ -1,1 +1,8 @@
-"""Generation and the dataset format."""
+"""Datasets of solved queries: generating, improving, storing and loading them."""
+
+from motionmem.datasets.dataset import Dataset, create_dataset, load_dataset
+from motionmem.datasets.extending import extend, refine
+from motionmem.datasets.generation import GenerationFailed, generate
+from motionmem.datasets.records import Failure
+
+__all__ = ["Dataset", "Failure", "GenerationFailed", "create_dataset", "extend", "generate", "load_dataset", "refine"]

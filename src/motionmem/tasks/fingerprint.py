@@ -56,7 +56,7 @@ def _respond(models: list[Any], query: Query, terminal: bool = False) -> tuple[f
     costs, steps = [], []
     for point in range(_POINTS if models else 0):
         knot = point % len(models)
-        model, spread = models[knot], _SPREADS[point // max(len(models), 1) % len(_SPREADS)]
+        model, spread = models[knot], _SPREADS[random.randint(len(_SPREADS))]
         state = model.state
         step = spread * random.standard_normal(state.ndx)
         u = spread * random.standard_normal(model.nu)
