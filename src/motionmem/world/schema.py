@@ -3,15 +3,24 @@
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from motionmem.errors import InputError, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _SHOWN = 3
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, but is {str(value).lower()}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
 
 
 def parse(model_class: type[Model], data: Any, path: str | PathLike[str]) -> Model:

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+from motionmem.world.schema import Number
+
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
 
 
 def _as_path(value: Any) -> Any:
@@ -34,7 +36,7 @@ class Limits(_Block):
         effort: In Nm or N.
     """
 
-    position: tuple[float, float] | dict[str, tuple[float, float]] | None = None
+    position: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
     velocity: Positive | dict[str, Positive] | None = None
     effort: Positive | dict[str, Positive] | None = None
 
@@ -47,7 +49,7 @@ class Fit(_Block):
         budget: The most spheres to fit. The tolerance grows until they suffice, but each link gets at least one.
     """
 
-    tolerance: Annotated[float, Field(ge=0.001, le=1)] | None = None
+    tolerance: Annotated[Number, Field(ge=0.001, le=1)] | None = None
     budget: Annotated[int, Field(ge=1, le=2000)] | None = None
 
 
@@ -73,13 +75,13 @@ class RobotSpec(_Block):
     name: str | None = None
     srdf: FilePath | None = None
     free: Annotated[list[str] | None, BeforeValidator(_as_list)] = None
-    locked: Annotated[list[str] | dict[str, float], BeforeValidator(_as_list)] = []
-    posture: str | dict[str, float] | None = None
+    locked: Annotated[list[str] | dict[str, Number], BeforeValidator(_as_list)] = []
+    posture: str | dict[str, Number] | None = None
     floating: bool = False
     packages: Annotated[list[FilePath] | dict[str, FilePath], BeforeValidator(_as_list)] = []
     limits: Limits = Limits()
     armature: NonNegative | dict[str, NonNegative] | None = None
-    spheres: dict[str, list[tuple[float, float, float, Positive]]] = {}
+    spheres: dict[str, list[tuple[Number, Number, Number, Positive]]] = {}
     fit: Fit = Fit()
 
     @model_validator(mode="after")
