@@ -70,9 +70,7 @@ class Dataset(LazySequence[Sample]):
         if not isinstance(query, Query) or not isinstance(trajectory, Trajectory):
             given = f"{type(query).__name__} and {type(trajectory).__name__}"
             raise InputError(f"add() takes a Query and a Trajectory, but was given {given}.")
-        checked = CheckedTask(self.task)
-        checked.check_query(query)
-        if reason := checked.judge(query, trajectory):
+        if reason := CheckedTask(self.task).judge(query, trajectory):
             raise InputError(f"The trajectory was not added to {self.path}, because it is not valid: {reason}")
         with self._writing() as store:
             store.append([(Key("added", store.next_extra), Sample(query, trajectory))])

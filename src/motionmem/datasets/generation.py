@@ -31,6 +31,7 @@ MAX_SAMPLES = 100_000_000
 _ROUND = 20_000  # Attempts handed out at once, which bounds the memory that they take.
 _FAIR_TRIAL = 64  # Attempts before a run may be given up.
 _LEAST_VALID_SHARE = 0.01
+_LOST_IN_VAIN = 8  # Fewer than a fair trial, because each hang takes minutes.
 
 
 class GenerationFailed(MotionMemError):
@@ -113,10 +114,11 @@ class _Run:
                 self._run(pool, attempts, known)
 
     def _next_attempts(self, start: int, end: int) -> list[Attempt]:
-        """The wave's first open attempts. No more than could all succeed, so the last valid one ends the dataset."""
-        wanted = min(max(self._n - len(self._valid), 0), _ROUND)
-        open_numbers = (i for i in range(start, end) if i not in self._valid and i not in self._failed)
-        return [self._attempt(number) for number in itertools.islice(open_numbers, wanted)]
+        """The wave's open attempts that come before the n-th valid one even if they all succeed."""
+        wanted = max(self._n - sum(number in self._valid for number in range(start)), 0)
+        hopeful = itertools.islice((number for number in range(start, end) if number not in self._failed), wanted)
+        open_numbers = (number for number in hopeful if number not in self._valid)
+        return [self._attempt(number) for number in itertools.islice(open_numbers, _ROUND)]
 
     def _attempt(self, number: int) -> Attempt:
         entropy, files = (self._seed, jobs.GENERATED_STREAM, number), len(self._problems)
@@ -132,6 +134,8 @@ class _Run:
         for attempt, result in pool.map(jobs.solve, attempts, known, heartbeat=self._buffer.flush_if_due):
             if isinstance(result, Lost):
                 lost[attempt] = result.reason
+                if len(lost) >= _LOST_IN_VAIN and not self._valid and not self._failed:
+                    raise GenerationFailed(f"Gave up, because none of {len(lost)} attempts ended: {result.reason}.")
             else:
                 self._record(attempt, result)
         for attempt, query in pool.map(jobs.draw, list(lost), heartbeat=self._buffer.flush_if_due):

@@ -7,7 +7,6 @@ import numpy as np
 
 from motionmem.datasets.records import Failure
 from motionmem.datasets.teaching import Known, improve, teach
-from motionmem.errors import InputError
 from motionmem.motion import Query, Sample, Trajectory
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
@@ -41,13 +40,8 @@ class Attempt(NamedTuple):
 
 def solve(task: Task, known: Known | None, attempt: Attempt) -> Sample | Failure:
     """Draw the attempt's query, and have the teacher solve it."""
-    checked = CheckedTask(task)
     rng = np.random.default_rng(attempt.entropy)
-    query = _draw(checked, attempt, rng)
-    try:
-        checked.check_query(query)
-    except InputError as error:
-        return Failure(query, str(error))
+    query = _draw(CheckedTask(task), attempt, rng)
     taught = teach(task, query, rng, known)
     return Failure(query, taught.reason) if taught.trajectory is None else Sample(query, taught.trajectory)
 

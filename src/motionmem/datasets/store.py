@@ -117,8 +117,10 @@ class Store:
 
     def _take(self, name: str, checksum: str, shard: Shard) -> None:
         self._next_shard = max(self._next_shard, int(name.split("-")[1]) + 1)
-        self.samples.update((key, (shard, row)) for row, key in enumerate(shard.sample_keys))
-        self.failures.update((key, (shard, row)) for row, key in enumerate(shard.failure_keys))
+        for records, keys in (self.samples, shard.sample_keys), (self.failures, shard.failure_keys):
+            for row, key in enumerate(keys):
+                # A shard that `recover` adopts may reuse a key, and must not displace a record that was committed.
+                records.setdefault(key, (shard, row))
         extras = [key.number + 1 for key in shard.sample_keys + shard.failure_keys if key.origin != "generated"]
         self.next_extra = max([self.next_extra, *extras])
         self.seconds += shard.seconds

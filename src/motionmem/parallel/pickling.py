@@ -58,7 +58,7 @@ def by_value(value: Any) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-class Sources(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):
+class Sources:
     """The text of the user's loaded modules under a folder. On `sys.meta_path`, it lets another machine import them."""
 
     def __init__(self, folder: Path | None) -> None:
@@ -69,13 +69,20 @@ class Sources(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):
         self._texts = {file: Path(file).read_bytes() for file in self._files.values()}
 
     def find_spec(self, fullname: str, path: Any, target: Any = None) -> importlib.machinery.ModuleSpec | None:
-        return importlib.util.spec_from_loader(fullname, self) if fullname in self._files else None
+        if fullname not in self._files:
+            return None
+        file = self._files[fullname]
+        return importlib.util.spec_from_file_location(fullname, file, loader=_TextLoader(self._texts[file]))
 
-    def get_filename(self, fullname: str) -> str:
-        return self._files[fullname]
 
-    def get_data(self, path: str) -> bytes:
-        return self._texts[path]
+class _TextLoader(importlib.abc.Loader):
+    def __init__(self, text: bytes) -> None:
+        self._text = text
+
+    def exec_module(self, module: ModuleType) -> None:
+        if str(module.__file__).endswith("__init__.py"):
+            module.__path__ = []
+        exec(compile(self._text, str(module.__file__), "exec"), vars(module))
 
 
 class _Pickler(cloudpickle.Pickler):

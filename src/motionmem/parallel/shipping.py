@@ -45,7 +45,9 @@ def ship(task: Task) -> bytes:
     if not pickles:
         raise CannotTravel(f"{description['name']} uses a global that does not pickle: {_brief(problems[-1])}")
     file = getattr(sys.modules.get(type(task).__module__), "__file__", None)
-    return pickle.dumps(_Parcel(description, tuple(pickles), Sources(Path(file).parent if file else None)))
+    return pickle.dumps(
+        _Parcel(description, tuple(dict.fromkeys(pickles)), Sources(Path(file).parent if file else None))
+    )
 
 
 def unship(parcel: bytes) -> Task:

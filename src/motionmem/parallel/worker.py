@@ -85,7 +85,9 @@ class Worker:
     def __init__(self) -> None:
         self.child = Child(serve)
         self._booting = True
-        self._token = ""
+        self._token = ""  # Of the batch that the child holds.
+        self._running = False  # Whether the child has the item, as against still setting up.
+        self._waited = self._looked = 0.0
 
     def start(self, batch: Batch, item: bytes) -> None:
         """Begin a job. Call `poll` until it has ended."""

@@ -53,7 +53,8 @@ def _respond(models: list[Any], query: Query, terminal: bool = False) -> tuple[f
     random = np.random.RandomState(0)  # Unlike Generator's, its stream is the same in every NumPy.
     models = models[:: len(models) // _POINTS + 1]
     datas: dict[int, Any] = {}
-    costs, steps = [], []
+    costs: list[float] = []
+    steps: list[float] = []
     for point in range(_POINTS if models else 0):
         knot = point % len(models)
         model, spread = models[knot], _SPREADS[random.randint(len(_SPREADS))]

@@ -1,0 +1,52 @@
+import shutil
+import subprocess
+
+import crocoddyl
+import numpy as np
+import pytest
+from cart_tasks import POINT_SOURCE, Cart
+from processes import python
+
+from motionmem.parallel import CannotTravel, ship, unship
+from motionmem.tasks.registry import load_task
+
+RECEIVER = """
+import sys
+from pathlib import Path
+from motionmem.parallel import unship
+for path in sys.argv[1:]:
+    task = unship(Path(path).read_bytes())
+    print(type(task).__name__, task.note)
+"""
+
+
+def test_tasks_arrive_where_their_files_are_absent(tmp_path):
+    with_neighbour = POINT_SOURCE.replace("RADIUS = 0.3", "from point_sizes{0} import RADIUS")
+    # A global that does not pickle leaves no way but to run the file's text again.
+    with_global = with_neighbour.replace("crocoddyl.StateVector(2)", "STATE") + "STATE = crocoddyl.StateVector(2)"
+    for number, source in enumerate([with_neighbour, with_global]):
+        folder = tmp_path / f"user{number}"
+        folder.mkdir()
+        (folder / f"point_sizes{number}.py").write_text("RADIUS = 0.3")
+        (folder / "point.py").write_text(source.format(number))
+        task = load_task(f"{folder}/point.py:Point")
+        task.note = number
+        (tmp_path / f"{number}.parcel").write_bytes(ship(task))
+        shutil.rmtree(folder)
+    with python("-c", RECEIVER, *sorted(tmp_path.iterdir()), stdout=subprocess.PIPE) as receiver:
+        assert receiver.stdout.read() == "Point 0\nPoint 1\n"
+
+
+def test_crocoddyl_objects_are_built_again():
+    task = Cart(weight=3.0)
+    task.reach = 0.1
+    copy = unship(ship(task))
+    assert copy.model is not task.model and (copy.model.costWeights[0], copy.reach) == (3.0, 0.1)
+
+
+def test_a_copy_that_behaves_differently_is_refused():
+    task = Cart()
+    task.model = crocoddyl.ActionModelUnicycle()
+    task.model.costWeights = np.array([2.0, 1.0])
+    with pytest.raises(CannotTravel, match="running_cost"):
+        unship(ship(task))
