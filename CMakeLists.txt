@@ -29,5 +29,7 @@ if(APPLE)
   set_target_properties(_native PROPERTIES INSTALL_RPATH "@loader_path/../cmeel.prefix/lib")
 else()
   set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/../cmeel.prefix/lib")
+  # Unlike RUNPATH, RPATH also serves the libraries that libcrocoddyl needs and cannot find by itself.
+  target_link_options(_native PRIVATE -Wl,--disable-new-dtags)
 endif()
 install(TARGETS _native DESTINATION motionmem)

@@ -18,6 +18,25 @@ namespace {
 template <class Type, class... Bases>
 using Class = bp::class_<Type, shared_ptr<Type>, bp::bases<Bases...>>;
 
+// eigenpy would flatten a matrix that has a single row or column.
+bp::object to_matrix(const Rows& rows) {
+  npy_intp shape[] = {rows.rows(), rows.cols()};
+  bp::object array{bp::handle<>((PyObject*)eigenpy::call_PyArray_SimpleNew(2, shape, NPY_DOUBLE))};
+  std::copy_n(rows.data(), rows.size(), static_cast<double*>(PyArray_DATA((PyArrayObject*)array.ptr())));
+  return array;
+}
+
+struct AsMatrix {
+  template <class>
+  struct apply {
+    struct type {
+      PyObject* operator()(const Rows& rows) const { return bp::incref(to_matrix(rows).ptr()); }
+      const PyTypeObject* get_pytype() const { return nullptr; }
+    };
+  };
+};
+const bp::return_value_policy<AsMatrix> kMatrix;
+
 // A vector attribute that keeps its size.
 template <Vector ArmAction::*member>
 void add_vector(Class<ArmAction, crocoddyl::ActionModelAbstract>& type, const char* name) {
@@ -43,12 +62,12 @@ void bind_geometry() {
       .def("segment_is_free", +[](const Collider& self, const Vector& a, const Vector& b,
                                   double step) { return self.segment_is_free(a, b, step); })
       .def("first_collision", &Collider::first_collision)
-      .def("centres", +[](const Collider& self, const Vector& q) { return self.centres(q); })
+      .def("centres", +[](const Collider& self, const Vector& q) { return self.centres(q); }, kMatrix)
       .def("point_distances", &Collider::point_distances);
 
   Class<Hand>("Hand", bp::init<Kinematics, int, Vector>())
-      .def("poses", &Hand::poses)
-      .def("reach", &Hand::reach)
+      .def("poses", &Hand::poses, kMatrix)
+      .def("reach", &Hand::reach, kMatrix)
       .def("error", +[](const Hand& self, const Vector& q, const Vector& target) {
         Poses poses;
         return Vector(self.error(q, target, poses));
@@ -64,8 +83,8 @@ void bind_geometry() {
 
 void bind_arm() {
   Class<Dynamics>("Dynamics", bp::init<const pinocchio::Model&, Rows, Vector>())
-      .def("torques", &Dynamics::torques)
-      .def("gravity", &Dynamics::gravity);
+      .def("torques", &Dynamics::torques, kMatrix)
+      .def("gravity", &Dynamics::gravity, kMatrix);
 
   Class<ArmAction, crocoddyl::ActionModelAbstract> action(
       "ArmAction", bp::init<shared_ptr<Dynamics>, shared_ptr<Collider>, shared_ptr<Hand>>());
@@ -104,10 +123,10 @@ void bind_shooting() {
   });
   bp::def("solve", &solve);
   bp::def("iterate", +[](const SolverAbstract& solver) {
-    return bp::make_tuple(stack(solver.get_xs()), stack(solver.get_us()));
+    return bp::make_tuple(to_matrix(stack(solver.get_xs())), to_matrix(stack(solver.get_us())));
   });
-  bp::def("differences", &differences);
-  bp::def("integrals", &integrals);
+  bp::def("differences", &differences, kMatrix);
+  bp::def("integrals", &integrals, kMatrix);
 }
 
 }  // namespace

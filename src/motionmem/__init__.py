@@ -1,1 +1,59 @@
-"""A memory of motion that warm-starts DDP."""
+"""A memory of motion that warm-starts DDP, in planning and in MPC.
+
+The names listed here are the public interface. Each loads on first use, so importing motionmem costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from motionmem.benchmark.bench import bench as bench
+    from motionmem.checkpoints.checkpoint import load as load
+    from motionmem.checkpoints.checkpoint import save as save
+    from motionmem.datasets import Dataset as Dataset
+    from motionmem.datasets import create_dataset as create_dataset
+    from motionmem.datasets import generate as generate
+    from motionmem.datasets import load_dataset as load_dataset
+    from motionmem.datasets import refine as refine
+    from motionmem.errors import InputError as InputError
+    from motionmem.errors import MotionMemError as MotionMemError
+    from motionmem.memory.memory import Memory as Memory
+    from motionmem.motion import Obstacle as Obstacle
+    from motionmem.motion import Query as Query
+    from motionmem.motion import Scene as Scene
+    from motionmem.motion import Trajectory as Trajectory
+    from motionmem.mpc.planner import Plan as Plan
+    from motionmem.mpc.planner import Planner as Planner
+    from motionmem.tasks.base import Task as Task
+    from motionmem.tasks.registry import load_task as load_task
+    from motionmem.training.train import train as train
+    from motionmem.world.scenes import load_scene as load_scene
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("InputError", "MotionMemError"),
+    "motion": ("Obstacle", "Query", "Scene", "Trajectory"),
+    "world.scenes": ("load_scene",),
+    "tasks.base": ("Task",),
+    "tasks.registry": ("load_task",),
+    "datasets": ("Dataset", "create_dataset", "generate", "load_dataset", "refine"),
+    "memory.memory": ("Memory",),
+    "checkpoints.checkpoint": ("load", "save"),
+    "training.train": ("train",),
+    "mpc.planner": ("Plan", "Planner"),
+    "benchmark.bench": ("bench",),
+}
+__all__ = [name for names in _HOMES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"motionmem.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'motionmem' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import numbers
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -29,6 +30,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(word.lower(), lowered, n=1):
         return f"Did you mean '{lowered[close[0]]}'?"
     return f"Choose from: {', '.join(words[:30])}{', ...' if len(words) > 30 else ''}."
+
+
+def whole_number(value: object, name: str, least: int, most: int = 2**63 - 1) -> int:
+    """`value` as an int, or an error that calls it `name`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        span = f"{least} or more" if most == 2**63 - 1 else f"from {least} to {most:,}"
+        raise InputError(f"{name} is {value!r:.80}, but must be a whole number, {span}.")
+    return int(value)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

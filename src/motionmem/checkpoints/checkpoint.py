@@ -1,0 +1,82 @@
+"""The checkpoint format, which docs/formats.md describes."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from motionmem.errors import StorageError
+from motionmem.memory.encoding import Encoding
+from motionmem.memory.features import Scaling
+from motionmem.memory.index import Index
+from motionmem.memory.memory import Memory, Parts, Store, checked_task, parts_of
+from motionmem.memory.record import Training
+from motionmem.memory.regressors import REGRESSORS
+from motionmem.storage.bundle import read_bundle, write_bundle
+from motionmem.storage.packing import pack_samples, unpack_samples
+from motionmem.tasks.base import Task
+from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.registry import describe_task, restore_task
+
+KIND = "checkpoint"
+VERSION = 1
+
+Record = TypeVar("Record")
+
+
+def save(memory: Memory, path: str | Path) -> None:
+    """Write a memory to a folder, replacing a checkpoint that is there. An interruption leaves the old one whole."""
+    write_bundle(path, KIND, VERSION, *pack(memory))
+
+
+def load(path: str | Path, task: Task | str | Path | None = None) -> Memory:
+    """Read a memory. If it was trained on a class of your own, pass an instance or "file.py:Class" as `task`."""
+    manifest, arrays = read_bundle(path, KIND, VERSION)
+    restored = restore_task(manifest.get("task", {}), task, Path(path))
+    try:
+        return unpack(restored, manifest, arrays)
+    except (LookupError, TypeError, ValueError) as error:
+        raise StorageError(
+            f"The checkpoint {path} is inconsistent ({error!r}). Train again from the dataset."
+        ) from error
+
+
+def pack(memory: Memory) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A memory as JSON and arrays, which is also how it travels to other processes."""
+    task, parts = checked_task(memory), parts_of(memory)
+    manifest = {
+        "task": describe_task(task.task),
+        "seed": parts.training.seed,
+        "samples": len(memory),
+        "spacing": parts.spacing,
+        "regressors": list(parts.regressors),
+        "training": parts.training.model_dump(mode="json"),
+    }
+    arrays = {**pack_samples(parts.store), "features": parts.store.features, "index": parts.index.to_bytes()}
+    for prefix, record in {"scaling": parts.scaling, "encoding": parts.encoding, **parts.regressors}.items():
+        arrays |= {f"{prefix}.{name}": np.ascontiguousarray(value) for name, value in vars(record).items()}
+    return manifest, arrays
+
+
+def unpack(task: Task, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Memory:
+    """The inverse of `pack`, for a task that is known to match."""
+
+    def record(kind: type[Record], prefix: str) -> Record:
+        assert dataclasses.is_dataclass(kind)
+        return kind(*(arrays[f"{prefix}.{field.name}"] for field in dataclasses.fields(kind)))
+
+    samples, features, scaling = unpack_samples(arrays), arrays["features"], record(Scaling, "scaling")
+    if not 0 < len(samples) == len(features):
+        raise ValueError(f"it has {len(samples)} samples and features for {len(features)}")
+    parts = Parts(
+        store=Store(samples, features),
+        scaling=scaling,
+        index=Index.from_bytes(arrays["index"], scaling.for_index(features)),
+        spacing=float(manifest["spacing"]),
+        encoding=record(Encoding, "encoding"),
+        regressors={name: record(REGRESSORS[name], name) for name in manifest["regressors"]},
+        training=Training.model_validate(manifest["training"]),
+    )
+    return Memory(CheckedTask(task), parts)

@@ -1,0 +1,61 @@
+"""Nearest neighbours, by FAISS."""
+
+import faiss
+import numpy as np
+
+from motionmem.motion import Array
+
+EXACT_UP_TO = 8000  # beyond it a graph search is faster, and its time hardly grows
+LINKS = 16
+SEARCH_WIDTH = 48
+
+
+class Index:
+    """Points are numbered in the order they were added."""
+
+    def __init__(self, index: faiss.Index) -> None:
+        self._index = index
+
+    @classmethod
+    def build(cls, points: Array) -> "Index":
+        size = points.shape[1]
+        if len(points) <= EXACT_UP_TO:
+            index = cls(faiss.IndexFlatL2(size))
+        else:
+            index = cls(faiss.IndexHNSWFlat(size, LINKS))
+            index._index.hnsw.efSearch = SEARCH_WIDTH
+        index.add(points)
+        return index
+
+    @classmethod
+    def from_bytes(cls, stored: np.ndarray, points: Array) -> "Index":
+        """The inverse of `to_bytes`. The points rebuild an index that this version of FAISS cannot read."""
+        try:
+            index = faiss.deserialize_index(np.array(stored))
+        except RuntimeError:
+            return cls.build(points)
+        return cls(index) if (index.ntotal, index.d) == points.shape else cls.build(points)
+
+    def to_bytes(self) -> np.ndarray:
+        return faiss.serialize_index(self._index)
+
+    def add(self, points: Array) -> None:
+        # One thread builds the same graph every time.
+        threads = faiss.omp_get_max_threads()
+        faiss.omp_set_num_threads(1)
+        try:
+            self._index.add(np.ascontiguousarray(points, dtype=np.float32))
+        finally:
+            faiss.omp_set_num_threads(threads)
+
+    def nearest(self, point: Array, count: int) -> tuple[list[int], float]:
+        """Up to `count` points, the nearest first, and the distance to that one."""
+        squared, found = self._index.search(point.astype(np.float32)[None], count)
+        return [number for number in found[0].tolist() if number >= 0], float(squared[0, 0]) ** 0.5
+
+    def spacing(self, points: Array) -> float:
+        """How far from its nearest other point one of the index's own lies, at the 99th percentile."""
+        if self._index.ntotal < 2:
+            return 0.0
+        squared, _ = self._index.search(points[:: -(-len(points) // 1000)].astype(np.float32), 2)
+        return float(np.quantile(np.sqrt(np.maximum(squared[:, 1], 0)), 0.99))

@@ -1,0 +1,195 @@
+"""A memory of motion: stored solutions and regressors that propose starts for new queries."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from motionmem.errors import InputError
+from motionmem.memory.encoding import Encoding
+from motionmem.memory.features import Scaling
+from motionmem.memory.index import Index
+from motionmem.memory.record import Training
+from motionmem.memory.regressors.base import Regressor
+from motionmem.memory.regressors.gpr import GaussianProcess
+from motionmem.motion import Array, Query, Sample, Trajectory
+from motionmem.storage.packing import LazySequence
+from motionmem.tasks.base import Task
+from motionmem.tasks.checked import CheckedTask
+
+FAR = 1.5  # times the widest usual gap between stored queries
+
+
+@dataclass(frozen=True)
+class Recall:
+    """What a memory offers for one query.
+
+    Attributes:
+        guesses: Adapted to the query, best first. Each is finished only when it is asked for.
+        novelty: The distance to the nearest stored query, over the widest usual gap between stored queries.
+    """
+
+    guesses: Iterator[Trajectory]
+    novelty: float
+
+    @property
+    def far(self) -> bool:
+        """Whether the query lies far from all that the memory knows."""
+        return self.novelty > FAR
+
+
+class Store(LazySequence[Sample]):
+    """The samples that a memory was trained on, then those added since, with their features."""
+
+    def __init__(self, samples: Sequence[Sample], features: Array) -> None:
+        self._trained, self._added, self._features = samples, list[Sample](), [features]
+        self._trajectories: dict[int, Trajectory] = {}
+
+    def __len__(self) -> int:
+        return len(self._trained) + len(self._added)
+
+    def _item(self, position: int) -> Sample:
+        beyond = position - len(self._trained)
+        return self._trained[position] if beyond < 0 else self._added[beyond]
+
+    def trajectory(self, position: int) -> Trajectory:
+        if position not in self._trajectories:
+            self._trajectories[position] = self._item(position).trajectory
+        return self._trajectories[position]
+
+    @property
+    def features(self) -> Array:
+        return np.vstack(self._features)
+
+    def append(self, sample: Sample, features: Array) -> None:
+        self._added.append(sample)
+        self._features.append(features)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """All that training fits and a checkpoint stores."""
+
+    store: Store
+    scaling: Scaling
+    index: Index
+    spacing: float
+    encoding: Encoding
+    regressors: Mapping[str, Regressor]
+    training: Training
+
+
+class Memory:
+    """Warm starts for one task. `train` and `load` make one. Use each from one thread at a time."""
+
+    def __init__(self, task: CheckedTask, parts: Parts) -> None:
+        self._checked, self._parts = task, parts
+
+    @property
+    def task(self) -> Task:
+        return self._checked.task
+
+    @property
+    def model(self) -> str:
+        """ "nearest", or the regressors in use joined by "+"."""
+        return self._parts.training.model
+
+    def __len__(self) -> int:
+        return len(self._parts.store)
+
+    def __repr__(self) -> str:
+        return f"Memory({self._checked.name!r}, model={self.model!r}, {len(self)} samples)"
+
+    def warm_start(self, query: Query) -> Trajectory:
+        """The best guess for the query, for any solver. It need not be valid, nor obey the dynamics."""
+        return self.candidates(query, 1)[0]
+
+    def candidates(self, query: Query, count: int = 4) -> list[Trajectory]:
+        """Up to `count` guesses, best first, on the knots of the query's problem."""
+        self._checked.check_query(query)
+        offered = recall(self, query)
+        warn_if_far(offered)
+        guesses = [self._checked.fit(query, guess)[1] for _, guess in zip(range(count), offered.guesses, strict=False)]
+        return guesses or [self._checked.static_guess(query)]
+
+    def novelty(self, query: Query) -> float:
+        """The distance to the nearest stored query, over the widest usual gap between them. Past 1.5 it is far."""
+        self._checked.check_query(query)
+        return _neighbours(self, _features(self, query), 1)[1]
+
+    def uncertainty(self, query: Query) -> float | None:
+        """The Gaussian process's, from 0 among the samples to 1 far from them; None if the model has no `gpr`."""
+        self._checked.check_query(query)
+        process = self._parts.regressors.get("gpr")
+        if not isinstance(process, GaussianProcess):
+            return None
+        return process.uncertainty(self._parts.scaling.for_regressors(_features(self, query)))
+
+    def add(self, query: Query, trajectory: Trajectory) -> None:
+        """Remember a valid solution. It is recalled from now on and `save` keeps it; regressors stay as fitted."""
+        if reason := self._checked.judge(query, trajectory):
+            raise InputError(f"The trajectory is not valid for its query, so it was not added: {reason}.")
+        features = _features(self, query)
+        self._parts.index.add(self._parts.scaling.for_index(features)[None])
+        copy = Sample(
+            Query(query.x0, query.goal, query.scene), Trajectory(trajectory.xs, trajectory.us, trajectory.dts)
+        )
+        self._parts.store.append(copy, features)
+
+
+# What follows serves the rest of motionmem. It is kept off the class, whose methods are promised for good.
+
+
+def parts_of(memory: Memory) -> Parts:
+    return memory._parts
+
+
+def checked_task(memory: Memory) -> CheckedTask:
+    if not isinstance(memory, Memory):
+        raise InputError(f"Expected a memory from motionmem.train or motionmem.load, but got {type(memory).__name__}.")
+    return memory._checked
+
+
+def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Recall:
+    """Pool the neighbours' and the regressors' candidates, and rank them on the query's problem.
+
+    The query is not checked, so a controller may ask from a state that breaks a limit.
+    """
+    task, parts, features = memory._checked, memory._parts, _features(memory, query)
+    found, novelty = _neighbours(memory, features, task.task.recalled_neighbours)
+    pool = [parts.store.trajectory(number) for number in found] if with_neighbours else []
+    if parts.regressors:
+        inputs = parts.scaling.for_regressors(features)
+        codes = np.concatenate([regressor.predict(inputs) for regressor in parts.regressors.values()])
+        pool += parts.encoding.decode(task.state, query.x0, codes)
+    return Recall(task.rank_guesses(query, pool) if pool else iter(()), novelty)
+
+
+def nearest_stored(memory: Memory, query: Query) -> Trajectory:
+    """The nearest query's trajectory, as stored."""
+    return memory._parts.store.trajectory(_neighbours(memory, _features(memory, query), 1)[0][0])
+
+
+def holds(memory: Memory, query: Query) -> bool:
+    """Whether this very query is stored."""
+    found, _ = _neighbours(memory, _features(memory, query), 8)
+    return any(memory._parts.store[number].query == query for number in found)
+
+
+def warn_if_far(offered: Recall) -> None:
+    if offered.far:
+        logging.getLogger(__name__).warning(
+            "The query lies far from all that the memory knows (%.1f times the usual gap), so its guesses may be poor.",
+            offered.novelty,
+        )
+
+
+def _features(memory: Memory, query: Query) -> Array:
+    return memory._checked.query_features(query, len(memory._parts.scaling.mean))
+
+
+def _neighbours(memory: Memory, features: Array, count: int) -> tuple[list[int], float]:
+    parts = memory._parts
+    found, distance = parts.index.nearest(parts.scaling.for_index(features), count)
+    return found or [0], distance / max(parts.spacing, 1e-3)

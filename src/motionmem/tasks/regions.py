@@ -1,0 +1,125 @@
+"""Where an arm's starts and goals lie, as a task file says it, and drawing from there."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pinocchio as pin
+from pydantic import BeforeValidator, NonNegativeFloat, model_validator
+
+from motionmem import _native
+from motionmem.errors import InputError, suggest
+from motionmem.guesses.ik import InverseKinematics
+from motionmem.motion import Array
+from motionmem.ocp.arm_problem import Settings
+
+POSTURE_TRIES = 5000
+TARGET_TRIES = 300
+SEEDS_PER_TARGET = 32
+
+Point = tuple[float, float, float]
+
+
+class Box(Settings):
+    """Between two corners in the world frame, m."""
+
+    min: Point
+    max: Point
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(low > high for low, high in zip(self.min, self.max, strict=True)):
+            raise ValueError("min must not exceed max in any coordinate")
+        return self
+
+
+class Region(Settings):
+    """A set of postures. With nothing given, all those that are free."""
+
+    joints: dict[str, float | tuple[float, float]] = {}  # a value or a range, rad
+    region: Annotated[list[Box], BeforeValidator(lambda boxes: [boxes] if isinstance(boxes, dict) else boxes)] = []
+    orientation: tuple[float, float, float, float] | None = None  # of the hand, x, y, z, w
+    tilt: NonNegativeFloat = 0.0  # how far the hand may turn from `orientation`, rad
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.orientation is not None and not self.region:
+            raise ValueError("an orientation needs a region: {min: [x, y, z], max: [x, y, z]}")
+        if self.orientation is not None and not np.linalg.norm(self.orientation) > 1e-6:
+            raise ValueError("the orientation is no rotation; write [0, 0, 0, 1] for none")
+        return self
+
+
+class Goal(Region):
+    """What a query's goal vector means, and where goals lie."""
+
+    type: Literal["joints", "position", "pose"] = "joints"
+    frame: str | None = None  # the hand
+
+    @model_validator(mode="before")
+    @classmethod
+    def _infer_type(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            data = {"type": data} if data in ("joints", "position", "pose") else {"frame": data}
+        if isinstance(data, dict) and "type" not in data and data.get("frame"):
+            return {**data, "type": "position" if data.get("orientation") is None else "pose"}
+        return data
+
+    @model_validator(mode="after")
+    def _has_frame(self) -> Self:
+        if self.frame is None and (self.type != "joints" or self.region):
+            raise ValueError("name the link that must reach the goal, as in goal: {frame: tool0}")
+        return self
+
+
+class RegionSampler:
+    """Draws free postures from a region."""
+
+    def __init__(self, region: Region, field: str, ik: InverseKinematics) -> None:
+        """`field` names the region in messages."""
+        self.region, self.field, self.ik = region, field, ik
+        arm = ik.arm
+        names = arm.robot.joint_names
+        self.named = np.zeros(arm.n, dtype=bool)
+        self.lower, self.upper = arm.lower.copy(), arm.upper.copy()
+        for name, span in region.joints.items():
+            if name not in names:
+                raise InputError(f"{field}.joints: '{name}' is not a free joint. {suggest(name, names)}")
+            joint = names.index(name)
+            low, high = max(np.min(span), arm.lower[joint]), min(np.max(span), arm.upper[joint])
+            if low > high:
+                limits = f"[{arm.lower[joint]:.5g}, {arm.upper[joint]:.5g}]"
+                raise InputError(f"{field}.joints.{name}: {span} lies outside the joint's limits {limits}.")
+            self.named[joint], self.lower[joint], self.upper[joint] = True, low, high
+
+    def draw(self, rng: np.random.Generator, collider: _native.Collider) -> Array:
+        for _ in range(TARGET_TRIES if self.region.region else POSTURE_TRIES):
+            if self.region.region:
+                found = self.ik.solutions(self._postures(rng, SEEDS_PER_TARGET), self._target(rng), collider)
+            else:
+                found = (q for q in self._postures(rng, 1) if collider.is_free(q))
+            for q in found:
+                if ((self.lower - 1e-3 <= q) & (q <= self.upper + 1e-3)).all() and self._can_hold(q):
+                    return q
+        raise InputError(
+            f"No posture in the region '{self.field}' is free of collisions, within reach and light enough to hold. "
+            "Check the region, the scene and the effort limits; `motionmem info` on the task file shows them."
+        )
+
+    def _can_hold(self, q: Array) -> bool:
+        arm = self.ik.arm
+        return bool((np.abs(arm.dynamics.gravity(q[None])) < 0.9 * arm.robot.effort).all())
+
+    def _postures(self, rng: np.random.Generator, count: int) -> Array:
+        postures, named = self.ik.random_postures(rng, count), self.named
+        postures[:, named] = rng.uniform(self.lower[named], self.upper[named], (count, int(named.sum())))
+        return postures
+
+    def _target(self, rng: np.random.Generator) -> Array:
+        box = self.region.region[rng.integers(len(self.region.region))]
+        position = rng.uniform(box.min, box.max)
+        if self.region.orientation is None:
+            return position
+        axis = rng.normal(size=3)
+        turn = pin.exp3(axis / np.linalg.norm(axis) * self.region.tilt * rng.random() ** (1 / 3))
+        nominal = pin.Quaternion(np.array(self.region.orientation)).normalized().matrix()
+        return np.concatenate([position, pin.Quaternion(turn @ nominal).coeffs()])

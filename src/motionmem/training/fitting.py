@@ -1,0 +1,80 @@
+"""Fitting a memory of a given model."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from motionmem.memory.encoding import Encoding
+from motionmem.memory.features import Scaling
+from motionmem.memory.index import Index
+from motionmem.memory.memory import Memory, Parts, Store
+from motionmem.memory.record import Training
+from motionmem.memory.regressors import REGRESSORS
+from motionmem.memory.regressors.base import Regressor
+from motionmem.memory.regressors.mixture import Mixture
+from motionmem.motion import Array, Sample
+from motionmem.tasks.checked import CheckedTask
+
+LABELLED_ROUTES = 1000
+
+
+@dataclass
+class Lesson:
+    """Samples, prepared once for all the models that are fitted to them."""
+
+    task: CheckedTask
+    samples: Sequence[Sample]
+    features: Array
+    encoding: Encoding
+    codes: Array
+    seed: int
+    fitted: dict[str, Regressor] = field(default_factory=dict)
+    fit_seconds: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "Lesson":
+        size = len(task.query_features(samples[0].query))
+        encoding = Encoding.fit(task.state, samples)
+        features, codes = np.empty((len(samples), size)), np.empty((len(samples), len(encoding.components)))
+        for row, (query, trajectory) in enumerate(samples):
+            features[row], codes[row] = task.query_features(query, size), encoding.encode(task.state, trajectory)
+        return cls(task, samples, features, encoding, codes, seed)
+
+    def part(self, rows: np.ndarray) -> "Lesson":
+        """The same lesson on some of its samples."""
+        chosen = {"samples": [self.samples[row] for row in rows], "features": self.features[rows]}
+        return replace(self, **chosen, codes=self.codes[rows], fitted={}, fit_seconds={})
+
+    def memory(self, regressors: Sequence[str], training: Training | None = None) -> Memory:
+        scaling = Scaling.fit(self.features, self.codes)
+        for name in regressors:
+            if name not in self.fitted:
+                started = time.perf_counter()
+                self.fitted[name] = REGRESSORS[name].fit(scaling.for_regressors(self.features), self.codes, self.seed)
+                self.fit_seconds[name] = time.perf_counter() - started
+        points = scaling.for_index(self.features)
+        index = Index.build(points)
+        parts = Parts(
+            store=Store(self.samples, self.features),
+            scaling=scaling,
+            index=index,
+            spacing=index.spacing(points),
+            encoding=self.encoding,
+            regressors={name: self.fitted[name] for name in regressors},
+            training=training or Training(),
+        )
+        return Memory(self.task, parts)
+
+    def routes(self, of: "Lesson") -> tuple[int, ...]:
+        """The route that this lesson's mixture gives to each of the first samples of another; () without a mixture."""
+        mixture = self.fitted.get("mixture")
+        if not isinstance(mixture, Mixture):
+            return ()
+        inputs = Scaling.fit(self.features, self.codes).for_regressors(of.features[:LABELLED_ROUTES])
+        return tuple(mixture.routes_of(inputs, of.codes[:LABELLED_ROUTES]).tolist())
+
+
+def model_name(regressors: Sequence[str]) -> str:
+    return "+".join(regressors) or "nearest"

@@ -1,0 +1,74 @@
+"""From a dataset to a memory."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from motionmem.datasets.dataset import Dataset, load_dataset
+from motionmem.errors import InputError, import_extra, suggest, whole_number
+from motionmem.memory.memory import Memory, parts_of
+from motionmem.memory.record import Training
+from motionmem.memory.regressors import REGRESSORS
+from motionmem.tasks.checked import CheckedTask
+from motionmem.training.fitting import Lesson, model_name
+from motionmem.training.selection import Selection, select
+
+MODELS = ("auto", "nearest", *REGRESSORS)
+FEWEST_TO_COMPARE = 20
+
+
+def train(
+    dataset: Dataset | str | Path, model: str = "auto", *, seed: int = 0, progress: Callable[[str], None] | None = None
+) -> Memory:
+    """Fit a memory to a dataset.
+
+    Args:
+        model: "nearest"; "gpr", "mixture" or "neural", or several joined by "+"; or "auto", which tries them on
+            held-out samples and keeps the one from which DDP does best. Each also recalls the nearest samples.
+        seed: The same seed and dataset give the same memory.
+        progress: Called with a few words as each stage begins.
+    """
+    started, announce = time.perf_counter(), progress or (lambda stage: None)
+    regressors = regressors_of(model)
+    seed = whole_number(seed, "The seed", 0)
+    if isinstance(dataset, str | Path):
+        dataset = load_dataset(dataset)
+    if not isinstance(dataset, Dataset):
+        raise InputError(f"Expected a dataset from generate or load_dataset, but got {type(dataset).__name__}.")
+    if not len(dataset):
+        raise InputError(f"The dataset {dataset.path} is empty. Run `motionmem generate` on it, or add samples to it.")
+
+    # These matrices are too small to gain from threads, and one thread gives the same result on every machine.
+    with threadpool_limits(1):
+        announce("encoding the samples")
+        lesson = Lesson.prepare(CheckedTask(dataset.task), dataset, seed)
+        compare = model == "auto" and len(dataset) >= FEWEST_TO_COMPARE
+        chosen = select(lesson, announce) if compare else Selection(regressors, (), (), ())
+        announce(f"fitting {model_name(chosen.regressors)}")
+        parts = parts_of(lesson.memory(chosen.regressors))
+    training = Training(
+        model=model_name(chosen.regressors),
+        seed=seed,
+        dataset_seed=dataset.seed,
+        seconds=time.perf_counter() - started,
+        comparison=chosen.comparison,
+        learning_curve=chosen.learning_curve,
+        routes=lesson.routes(lesson) or chosen.routes,
+    )
+    return Memory(lesson.task, replace(parts, training=training))
+
+
+def regressors_of(model: str) -> tuple[str, ...]:
+    """The regressors that a model's name asks for."""
+    if model in ("auto", "nearest"):
+        return ()
+    names = tuple(dict.fromkeys(str(model).split("+")))
+    for name in names:
+        if name not in REGRESSORS:
+            raise InputError(f"There is no model '{model}'. {suggest(name, MODELS)}")
+    if "neural" in names:
+        import_extra("torch", "neural")
+    return names
