@@ -1,10 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from cart_tasks import Cart
+from cart_tasks import Cart, start_of
 
 from motionmem.datasets import create_dataset, extend, generate, load_dataset, refine
 from motionmem.errors import InputError, StorageError
-from motionmem.motion import Query, Trajectory
+from motionmem.motion import Obstacle, Query, Scene, Trajectory
 from motionmem.tasks.checked import CheckedTask
 
 
@@ -71,3 +73,13 @@ def test_extra_queries_are_solved_and_marked(reference, folder, in_process):
     assert [query for query, _ in solved] == queries[::2]
     assert list(loaded) == list(dataset) == [*reference, *solved]
     assert loaded.origins[-3:] == ["generated", "active", "active"] and loaded.failures[-1].query == queries[1]
+
+
+def test_format_version_1_still_opens():
+    """Three generated samples, and an added one that was then refined. Never make this fixture again."""
+    dataset = load_dataset(Path(__file__).parent / "fixtures" / "version1", Cart())
+    assert dataset.seed == 3 and dataset.origins == ["generated"] * 3 + ["added"]
+    assert [query.x0.tolist() for query, _ in dataset[:3]] == [start_of(3, i).tolist() for i in range(3)]
+    assert dataset[3].query.scene == Scene([Obstacle("cylinder", [0.1, 0.5], [1, 2, 3], name="pole")])
+    assert dataset[3].trajectory.us.any()
+    assert all(CheckedTask(Cart()).judge(*sample) is None for sample in dataset)

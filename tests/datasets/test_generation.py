@@ -13,6 +13,7 @@ from processes import python, wait_until
 from motionmem.datasets import GenerationFailed, generate, generation, jobs, load_dataset
 from motionmem.errors import InputError, StorageError, TaskError
 from motionmem.motion import Query
+from motionmem.parallel import Lost, Workers
 from motionmem.tasks.checked import CheckedTask
 
 
@@ -170,3 +171,9 @@ def test_problems_come_first_and_then_their_variations(tmp_path, in_process, mon
     problems[0] = Query([0, 0, 0.1], [0])
     with pytest.raises(InputError, match="same problems"):
         generate(Cart(), 8, tmp_path, problems="folder")
+
+
+def test_a_task_that_loses_every_worker_is_given_up_sooner(tmp_path, monkeypatch):
+    monkeypatch.setattr(Workers, "map", lambda self, job, items, *_, **__: ((each, Lost("it hung")) for each in items))
+    with pytest.raises(GenerationFailed, match="none of 8 attempts ended: it hung"):
+        generate(Cart(), 1000, tmp_path)

@@ -50,3 +50,10 @@ def test_a_copy_that_behaves_differently_is_refused():
     task.model.costWeights = np.array([2.0, 1.0])
     with pytest.raises(CannotTravel, match="running_cost"):
         unship(ship(task))
+
+
+def test_a_built_in_task_travels_as_its_definition():
+    task = load_task("talos-pole")
+    parcel = ship(task)
+    assert b"PoleTask" not in parcel
+    assert unship(parcel).sample(np.random.default_rng(1)) == task.sample(np.random.default_rng(1))

@@ -58,10 +58,12 @@ def check_writable(folder: str | Path, kind: str) -> None:
             raise StorageError(f"{nearest} is not a folder, so a {kind} cannot go in it. Choose another path.")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        others = sorted({path.name for path in folder.iterdir()} - _CLUTTER) if nearest == folder else []
+        if nearest != folder or (found := folder_kind(folder)) == kind:
+            return
+        others = sorted({path.name for path in folder.iterdir()} - _CLUTTER)
     except OSError as error:
         raise write_error(folder, error) from error
-    if others and (found := folder_kind(folder)) != kind:
+    if others:
         content = f"a {found}" if found else f"other files, such as {others[0]}"
         raise StorageError(
             f"{folder} holds {content}, and will not be overwritten with a {kind}. Choose a new or empty folder."
