@@ -18,6 +18,7 @@ from motionmem.ocp import problems
 from motionmem.ocp.arm import Arm
 from motionmem.ocp.arm_problem import ArmProblem, ArmSettings
 from motionmem.ocp.collision import make_collider
+from motionmem.tasks.arm_pictures import ArmPictures
 from motionmem.tasks.base import Task
 from motionmem.tasks.jitter import jitter
 from motionmem.tasks.regions import Goal, Region, RegionSampler
@@ -216,6 +217,9 @@ class ArmTask(Task):
 
     def trace_points(self, trajectory: Trajectory) -> Array:
         return self.arm.hand.poses(trajectory.xs[:, : self.arm.n])[:, :3]
+
+    def task_pictures(self) -> ArmPictures:
+        return ArmPictures(self)
 
     def exported_joints(self) -> Sequence[str]:
         return self.arm.robot.joint_names

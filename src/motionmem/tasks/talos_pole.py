@@ -11,6 +11,7 @@ from motionmem.motion import Obstacle, Query, Scene
 from motionmem.ocp.arm import SWEEP_STEP
 from motionmem.ocp.arm_problem import Margins, Weights
 from motionmem.tasks.arm import ArmSpec, ArmTask
+from motionmem.tasks.arm_pictures import PolePictures
 from motionmem.tasks.regions import Box, Goal, Region
 from motionmem.world.robot import RobotSpec, load_robot
 
@@ -34,6 +35,9 @@ class PoleTask(ArmTask):
         collider, end = self.collider(query), self.straight_path(query)[-1]
         way = np.linspace(start, end, int(np.abs(end - start).max() / SWEEP_STEP) + 2)
         return ("crossing",) if any(collider.nearest(q, False)[0] < 0 for q in way) else ()
+
+    def task_pictures(self) -> PolePictures:
+        return PolePictures(self)
 
 
 def talos_pole() -> PoleTask:

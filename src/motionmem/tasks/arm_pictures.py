@@ -1,0 +1,69 @@
+"""Pictures of an arm, and the iteration map of one that reaches round a pole."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from motionmem.motion import Array, Query
+from motionmem.ocp.collision import make_collider
+from motionmem.tasks.pictures import Grid, Mark, Part, Pictures, Spheres, Stage
+
+if TYPE_CHECKING:
+    from motionmem.tasks.arm import ArmTask
+
+# The map of Dantec's thesis, chapter 7: targets in the plane x = 0.7, in metres from the base.
+MAP_X, MAP_YS, MAP_ZS = 0.7, np.linspace(0.1, 0.5, 15), np.linspace(-0.2, 0.2, 11)
+MAP_START = np.array([0.65, 0.6, 0.0])  # the hand, on the pole's left
+
+
+class ArmPictures(Pictures):
+    trace_labels = ("hand x, m", "hand y, m")
+
+    def __init__(self, task: "ArmTask") -> None:
+        self.task, robot = task, task.arm.robot
+        self._collider = make_collider(robot)
+        joints = robot.spheres.joint
+        hand = task.arm.hand.poses(robot.home[None])[0, :3]
+        tip = joints[np.linalg.norm(self._collider.centres(robot.home) - hand, axis=1).argmin()] if len(joints) else 0
+        self._parts = np.select([joints == 0, joints == tip], [Part.BODY, Part.TIP], Part.LIMB)
+
+    def spheres(self, x: Array) -> Spheres:
+        return Spheres(self._collider.centres(x[: self.task.arm.n]), self.task.arm.robot.spheres.radius, self._parts)
+
+    def stage(self, query: Query) -> Stage:
+        goal = self.task.arm.hand.poses(query.goal[None])[0] if self.task.in_joints else query.goal
+        return Stage(self.task.scene_of(query), goal[None, :3], view=(-60.0, 25.0))
+
+
+class PolePictures(ArmPictures):
+    def __init__(self, task: "ArmTask") -> None:
+        super().__init__(task)
+        in_hand, in_arm = (np.char.startswith(task.arm.robot.spheres.link, n) for n in ("gripper_left", "arm_left"))
+        self._parts = np.select([in_hand, in_arm], [Part.TIP, Part.LIMB], Part.BODY)
+        self._pole = task.scene.obstacles[0]
+
+    def stage(self, query: Query) -> Stage:
+        foot = self._pole.position[2] - self._pole.size[1] / 2
+        return Stage(self.task.scene_of(query), query.goal[None], floor=foot, view=(25.0, 22.0))
+
+    def grid(self) -> Grid | None:
+        task = self.task
+        postures = task.ik.solutions(task.ik.likely_seeds(MAP_START), MAP_START, task.arm.collider(task.scene))
+        start = min(
+            postures, key=lambda q: np.square(q - task.arm.robot.home) @ task.shaper.joint_weights, default=None
+        )
+        if start is None:
+            return None
+        x0 = np.concatenate([start, np.zeros_like(start)])
+        left, right = self._pole.position[1] + self._pole.size[0] * np.array([-1, 1])
+        pole = np.array([[left, -1], [right, -1], [right, 1], [left, 1]])
+        return Grid(
+            caption=f"The hand starts at y = {MAP_START[1]} m, and each cell is a target in the plane x = {MAP_X} m, "
+            "behind the pole.",
+            x_label="target y, m",
+            y_label="target z, m",
+            xs=MAP_YS,
+            ys=MAP_ZS,
+            queries=[[Query(x0, (MAP_X, y, z)) for y in MAP_YS] for z in MAP_ZS],
+            marks=[Mark("polygon", pole, "pole")],
+        )
