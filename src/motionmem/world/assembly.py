@@ -22,15 +22,19 @@ def describe(spec: RobotSpec, base: Path, need_meshes: bool) -> Description:
     """See `load_robot`."""
     # Fitting needs SciPy, which a stored robot should not wait for.
     from motionmem.world.collision import add_collision_model
+    from motionmem.world.geometry import gather_geometry
 
     notes: list[str] = []
     sources = find_sources(spec, base)
     urdf = read_urdf(sources.urdf)
+    if spec.name and spec.name.lower() == "ur3" and "ur3" not in sources.urdf.name:
+        notes.append(f"example-robot-data gives {sources.urdf.name} for 'ur3'. For a UR3, use the name 'ur3_limited'.")
     srdf = read_srdf(sources.srdf, urdf) if sources.srdf else Srdf()
     joints = choose_joints(urdf, srdf, spec, sources.posture, notes)
     description = _weld(urdf, joints, spec, srdf.armature if sources.rotors else {})
     description = complete_dynamics(description, urdf.reach, notes)
-    description = add_collision_model(description, urdf, srdf, sources, spec, need_meshes, notes)
+    links = gather_geometry(description, urdf, sources, spec, need_meshes, notes)
+    description = add_collision_model(description, links, urdf, srdf, spec.fit, notes)
     return description.model_copy(update={"notes": tuple(notes)})
 
 

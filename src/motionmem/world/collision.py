@@ -1,50 +1,156 @@
-"""Gives a robot its collision spheres and the pairs of them to check."""
+"""Gives a robot its collision spheres, within a budget, and the pairs of them to check."""
+
+import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from motionmem.errors import InputError, suggest
 from motionmem.motion import Array
-from motionmem.world.description import Description, LinkFit, Spheres, pack_pairs, unpack_placement
-from motionmem.world.fitting import Solid
-from motionmem.world.joints import listed
-from motionmem.world.pairs import choose_pairs
-from motionmem.world.sources import Sources
-from motionmem.world.spec import RobotSpec
+from motionmem.world.description import Description, LinkFit, Spheres, pack_pairs
+from motionmem.world.fitting import Solid, surface_points
+from motionmem.world.geometry import Geometry
+from motionmem.world.pairs import PairChooser
+from motionmem.world.reach import drop_unreachable
+from motionmem.world.spec import Fit
 from motionmem.world.srdf import Srdf
-from motionmem.world.surfaces import primitive, read_mesh
 from motionmem.world.urdf import Urdf
+
+# The share of the gap between two close links that each one's spheres may take.
+_GAP_SHARE = 0.4
 
 
 def add_collision_model(
-    description: Description,
-    urdf: Urdf,
-    srdf: Srdf,
-    sources: Sources,
-    spec: RobotSpec,
-    need_meshes: bool,
-    notes: list[str],
+    description: Description, links: list[Geometry], urdf: Urdf, srdf: Srdf, fit: Fit, notes: list[str]
 ) -> Description:
-    """The description with spheres, pairs and the record of their fit."""
-    frames = {frame.name: frame for frame in description.frames if frame.kind == "link"}
-    rows, fit = [], {}
-    for name in sorted(frames, key=lambda name: (frames[name].joint, name)):
-        link = urdf.links[name]
-        own = [(*s.origin.translation, s.size[0]) for s in link.shapes if s.kind == "sphere"]
-        parts = []
-        for s in link.shapes:
-            if s.kind != "sphere":
-                t = read_mesh(sources.find_mesh(s.filename)) * s.size if s.kind == "mesh" else primitive(s)
-                parts.append(t @ s.origin.rotation.T + s.origin.translation)
-        overshoot = 0.0
-        if parts:
-            tolerance = 0.02 if frames[name].joint else 0.04
-            solid = Solid(np.concatenate(parts), tolerance)
-            fitted, overshoot = solid.spheres(solid.choose(tolerance))
-            own += fitted.tolist()
-        placement = unpack_placement(frames[name].placement)
-        rows += [(name, frames[name].joint, tuple(placement.act(np.array(r[:3])).tolist()), float(r[3])) for r in own]
-        if own:
-            fit[name] = LinkFit(count=len(own), overshoot=overshoot)
-    spheres = Spheres.from_rows(tuple(rows))
-    pairs = choose_pairs(description, spheres, urdf, srdf, any(f.overshoot for f in fit.values()))
-    return description.model_copy(update={"spheres": tuple(rows), "partners": pack_pairs(pairs, len(rows)), "fit": fit})
+    """The description with spheres, pairs and the record of their fit. Assumptions are appended to `notes`."""
+    chooser = PairChooser(description, links, urdf, srdf)
+    covers = _Covers(description, [link for link in links if len(link.triangles)], urdf, fit, chooser.poses)
+
+    def current() -> dict[str, Array]:
+        return {
+            link.name: np.concatenate([link.given, covers.spheres.get(link.name, link.given[:0])]) for link in links
+        }
+
+    choice = chooser.choose(current())
+    if choice.crowded:
+        covers.part(choice.crowded, current())
+        choice = chooser.choose(current())
+    notes += choice.notes
+
+    spheres = current()
+    rows = tuple(
+        (link.name, link.joint, tuple(link.placement.act(row[:3]).tolist()), float(row[3]))
+        for link in links
+        for row in spheres[link.name]
+    )
+    report = {name: LinkFit(count=len(each), overshoot=covers.overshoot(name)) for name, each in spheres.items()}
+    pairs = drop_unreachable(description, Spheres.from_rows(rows), choice.pairs) if covers.spheres else choice.pairs
+    return description.model_copy(update={"spheres": rows, "partners": pack_pairs(pairs, len(rows)), "fit": report})
+
+
+class _Covers:
+    """The fitted spheres of each link, in its frame. `poses` places each link at sampled postures, home first."""
+
+    def __init__(
+        self, description: Description, links: list[Geometry], urdf: Urdf, fit: Fit, poses: dict[str, Array]
+    ) -> None:
+        self._poses = poses
+        self._solids: dict[str, Solid] = {}
+        self._keep_out: dict[str, Array] = {}
+        self.spheres: dict[str, Array] = {}
+        size = max([urdf.reach, *(np.ptp(link.triangles, axis=(0, 1)).max() for link in links if link.joint)])
+        tolerance = fit.tolerance or float(np.clip(0.018 * size, 0.003, max(0.02, 0.008 * size)))
+        self._budget = budget = fit.budget or (
+            2000 if fit.tolerance else min(20 + 20 * len(description.bodies), 140 + 4 * len(description.bodies))
+        )
+        mounted = not any(body.kind == "floating" for body in description.bodies)
+        idle = _idle(links, description, urdf)
+
+        @functools.cache
+        def fitted(link: Geometry, tolerance: float) -> tuple[Solid, Array, Array]:
+            solid = Solid(link.triangles, tolerance)
+            floor = _above_mount(solid, poses[link.name]) if mounted and link.joint else np.empty((0, 3))
+            return solid, floor, solid.cover(floor)
+
+        def count_at(scale: float) -> int:
+            # Idle links start twice as coarse, and give way first when spheres are short.
+            idle_scale = max(min(2 * scale**2, 3), scale)
+            for link in links:
+                found = fitted(link, tolerance * (idle_scale if link.joint in idle else scale))
+                self._solids[link.name], self._keep_out[link.name], self.spheres[link.name] = found
+            return sum(map(len, self.spheres.values()))
+
+        count_at(_least_scale(count_at, max(budget, len(links)), max(2.0, 0.03 * size / tolerance)))
+
+    def part(self, crowded: list[tuple[str, str]], spheres: dict[str, Array]) -> None:
+        """Fit again where two links' spheres meet at home, keeping each to its own side of the gap."""
+        closer = {}
+        for name, solid in self._solids.items():
+            if others := [b if a == name else a for a, b in crowded if name in (a, b)]:
+                keep_out = [self._keep_out[name]]
+                for other in others:
+                    points = self._solids[other].points if other in self._solids else surface_points(spheres[other])
+                    relative = np.linalg.solve(self._poses[name][0], self._poses[other][0])
+                    keep_out.append(_toward(solid, points @ relative[:3, :3].T + relative[:3, 3]))
+                closer[name] = solid.cover(np.concatenate(keep_out))
+        # Following a long, narrow gap takes more spheres than it is worth, so the cheapest go first.
+        extra = {name: len(each) - len(self.spheres[name]) for name, each in closer.items()}
+        spare = self._budget // 3
+        for name in sorted(extra, key=extra.__getitem__):
+            if (spare := spare - extra[name]) >= 0:
+                self.spheres[name] = closer[name]
+
+    def overshoot(self, name: str) -> float:
+        return round(self._solids[name].overshoot(self.spheres[name]), 4) if name in self._solids else 0.0
+
+
+def _idle(links: list[Geometry], description: Description, urdf: Urdf) -> set[int]:
+    """The joints whose links get coarse spheres: the world, and a trunk that carries a locked limb beside a free one."""
+    moving = [urdf.movable[body.name] for body in description.bodies if body.name in urdf.movable]
+    on_the_way = {name for joint in moving for name in urdf.above[joint.child]}
+    carriers = {link.joint for link in links if not on_the_way.issuperset(urdf.above[link.name])}
+    idle = {0}
+    for joint in carriers & {body.parent for body in description.bodies}:
+        while joint:
+            idle.add(joint)
+            joint = description.bodies[joint].parent
+    return idle
+
+
+def _least_scale(count_at: Callable[[float], int], budget: int, scale: float) -> float:
+    """About the least factor on the tolerance, from 1 up, at which the budget holds. Coarse fits are quick to try."""
+    too_fine, enough = 0.0, math.inf
+    for _ in range(12):
+        count = count_at(scale)
+        too_fine, enough = (scale, enough) if count > budget else (too_fine, scale)
+        if enough == 1 or 0.92 * budget <= count <= budget or enough < 1.05 * too_fine:
+            break
+        # The count falls about as tolerance^-1.4.
+        scale = max(1.0, scale * (count / (0.96 * budget)) ** (1 / 1.4))
+        if not too_fine < scale < enough:
+            scale = math.sqrt(too_fine * enough)
+    return too_fine if enough == math.inf else enough
+
+
+def _toward(solid: Solid, facing: Array) -> Array:
+    """Points part of the way from a link to the points that face it."""
+    gap, nearest = cKDTree(facing).query(solid.points, distance_upper_bound=solid.tolerance / _GAP_SHARE)
+    close = np.isfinite(gap) & (gap > 0)
+    own, least = solid.points[close], min(0.003, solid.tolerance / 2.5)
+    return own + np.maximum(_GAP_SHARE, least / gap[close])[:, None] * (facing[nearest[close]] - own)
+
+
+def _above_mount(solid: Solid, poses: Array) -> Array:
+    """Points that keep a link's spheres off the table that the robot stands on, z = 0, if the link never gets far off."""
+    ups, heights = poses[:, 2, :3], poses[:, 2, 3]
+    lowest = (solid.points[:: len(solid.points) // 500 + 1] @ ups.T + heights).min(axis=0)
+    if not 0.004 < lowest.max() < 1.5 * solid.tolerance:
+        return np.empty((0, 3))
+    found = []
+    for index in np.flatnonzero(lowest > 0.8 * lowest.max())[:12]:
+        height = solid.points @ ups[index] + heights[index]
+        low = height < 2 * solid.tolerance
+        found.append(solid.points[low] - (height[low, None] - 0.4 * lowest.max()) * ups[index])
+    return np.concatenate(found)

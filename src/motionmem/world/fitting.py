@@ -1,10 +1,11 @@
 """Covers a link's surface with few spheres that stick out little.
 
-The link is turned into voxels, which give each inner point's depth. A sphere about c that reaches the surface point p
-sticks out by at most |p - c| - depth(c). Choosing centres so that every p has one under the tolerance is a set cover,
-solved greedily and then improved. Last, the radii grow until each small triangle lies whole in one sphere, which makes
-the cover exact and not a matter of sampling.
+Each candidate centre has a largest sphere that stays within the tolerance of the link. Choosing few of those that reach
+every surface point is a set cover, solved greedily and then improved. Last, the radii are set so that each small
+triangle of the surface lies whole in one sphere, which makes the cover exact and not a matter of sampling.
 """
+
+import itertools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,89 +18,160 @@ from motionmem.world.surfaces import subdivide
 
 Indices = NDArray[np.intp]
 
-_MAX_VOXELS = 60_000
-_MAX_CENTRES = 700
-_MAX_POINTS = 900
+_MAX_VOXELS = 150_000
+_MAX_CENTRES = 300
+_MAX_POINTS = 500
+_NUDGES = (1.0, 0.6, 0.3, 0.0)  # In voxels.
+_AROUND = np.array([each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)])
 
 
 class Solid:
-    """A link's collision geometry, prepared so that covers can be tried at several tolerances.
+    """A link's collision geometry in voxels, from which spheres are fitted.
 
     Args:
         triangles: Its surface, m, shape (n, 3, 3). It need not be closed, and its parts may overlap.
-        tolerance: The finest that will be asked for, m.
+        tolerance: How far a sphere may stick out, m.
+
+    Attributes:
+        points: Spread over the outer surface, shape (m, 3).
     """
 
     def __init__(self, triangles: Array, tolerance: float) -> None:
         corners = triangles.reshape(-1, 3)
         low, high = corners.min(axis=0), corners.max(axis=0)
         extent = high - low
-        step = max(min(tolerance / 2.5, extent.max() / 8), extent.max() / 200, 1e-5)
-        step = max(step, (np.prod(extent + 3 * step) / _MAX_VOXELS) ** (1 / 3))
+        self.tolerance = tolerance = max(min(tolerance, extent.max()), 1e-4)
+        step = max(tolerance / 2, (np.prod(extent + 3 * tolerance) / _MAX_VOXELS) ** (1 / 3), extent.max() / 300)
+        self._step = step = min(step, max(extent.max() / 8, tolerance / 4))
         self._patches = subdivide(triangles, 2 * step)
-        corners = self._patches.reshape(-1, 3)
-        samples = np.concatenate([corners, self._patches.sum(axis=1) / 3])
+        samples = np.concatenate([self._patches.sum(axis=1) / 3, self._patches.reshape(-1, 3)])
 
         # An odd count of voxels puts one on each middle plane, where a symmetric link's best centres lie.
-        shape = 2 * np.ceil(extent / (2 * step)).astype(int) + 3
-        origin = (low + high) / 2 - step * (shape // 2)
-        cells = np.ravel_multi_index(np.rint((samples - origin) / step).astype(np.intp).T, shape)
+        shape = 2 * np.ceil((extent / 2 + tolerance) / step).astype(int) + 3
+        self._origin = (low + high) / 2 - step * (shape // 2)
+        self._shape = tuple(shape)
         sample_in = np.full(shape, -1)
-        sample_in.flat[cells] = np.arange(len(samples))
-        shell = sample_in >= 0
-        solid = _fill(shell)
-        outer = samples[sample_in[shell & ~ndimage.binary_erosion(solid, np.ones((3, 3, 3)))]]
-        self._points = outer[_thin(outer, np.linalg.norm(outer - (low + high) / 2, axis=1), step, _MAX_POINTS)]
+        sample_in.flat[self._cells(samples)] = np.arange(len(samples))
+        self._solid = _fill(sample_in >= 0)
+        skin = (sample_in >= 0) & ~ndimage.binary_erosion(self._solid, np.ones((3, 3, 3)))
+        lids = (sample_in < 0) & self._solid & ~ndimage.binary_erosion(self._solid)  # They close the mesh's holes.
+        self.points: Array = np.concatenate([samples[sample_in[skin]], self._origin + step * np.argwhere(lids)])
+        self._surface = cKDTree(self.points)
 
-        inner = origin + step * np.argwhere(solid)
-        chosen = _thin(inner, ndimage.distance_transform_edt(solid)[solid], step, _MAX_CENTRES)
-        self._centres = inner[chosen]
-        # A voxel on the shell may have its middle just outside the link.
-        self._depths = cKDTree(outer).query(self._centres)[0] * np.where(shell[solid][chosen], -0.5, 1.0)
-        self._costs = (cdist(self._centres, self._points) - self._depths[:, None]).astype(np.float32)
+        # The fence is the surface at the tolerance from the link. Spheres may fill any gap that it passes over.
+        outside = step * ndimage.distance_transform_edt(~self._solid)
+        ring = self._origin + step * np.argwhere((outside > tolerance - 0.6 * step) & (outside <= tolerance + step))
+        distance, nearest = self._surface.query(ring)
+        clear = distance >= tolerance
+        feet = self.points[nearest[clear]]
+        self._fence = feet + (ring[clear] - feet) * (tolerance / distance[clear])[:, None]
+        room = step * ndimage.distance_transform_edt(outside <= tolerance)
+        self._inner = inner = self._solid | (room > tolerance)
+        centres = self._origin + step * np.argwhere(inner)
+        self._centres = centres[_thin(centres, room[inner], step, _MAX_CENTRES)]
+        self._targets = samples[sample_in[sample_in >= 0]]
+        self._outward = np.linalg.norm(self._targets - (low + high) / 2, axis=1)
 
-    def choose(self, tolerance: float) -> Indices:
-        """Few centres whose spheres cover the link within about `tolerance`."""
-        tolerance = max(tolerance, 1.5 * float(self._costs.min(axis=0).max()))
-        reaches = (self._costs <= tolerance).astype(np.float32)
-        # Points that few centres reach, such as corners, decide how many spheres are needed, so they count for more.
-        weights = 1 / reaches.sum(axis=0)
-        greedy = []
-        while weights.any():
-            greedy.append(int(np.argmax(reaches @ weights)))
-            weights[reaches[greedy[-1]] > 0] = 0
-        chosen = self._settle(np.array(greedy))
-        while len(chosen) > 1:
-            costs = self._costs[chosen]
-            owner, second = costs.argmin(axis=0), np.partition(costs, 1, axis=0)[1]
-            loss = np.bincount(owner, np.maximum(second - tolerance, 0), len(chosen))
-            fewer = self._settle(np.delete(chosen, loss.argmin()))
-            if self._costs[fewer].min(axis=0).max() > tolerance:
+    def _cells(self, points: Array) -> Indices:
+        cells = np.rint((points - self._origin) / self._step).astype(np.intp)
+        return np.ravel_multi_index(tuple(cells.T), self._shape, mode="clip")
+
+    def cover(self, keep_out: Array) -> Array:
+        """Rows of centre and radius, shape (k, 4), that hold the whole surface and, if they can, none of `keep_out`."""
+        fence = cKDTree(np.concatenate([self._fence, keep_out]))
+
+        def largest(centres: Array) -> Array:
+            return np.column_stack([centres, fence.query(centres)[0]])
+
+        pool = grid = largest(self._centres)
+        points = self._targets[_thin(self._targets, self._outward, self._step, _MAX_POINTS)]
+        chosen = pool[:0]
+        for nudge in _NUDGES:
+            excess = _excess(points, pool)
+            if len(lonely := points[excess.min(axis=1) > 0]):
+                # A point that no sphere reaches, as on a thin part, gets its own: about it, and further inward.
+                inward = lonely - fence.data[fence.query(lonely)[1]]
+                inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-12
+                deeper = np.concatenate([lonely + depth * self._step * inward for depth in (0.7, 1.5, 3)])
+                pool = np.concatenate([pool, largest(lonely), largest(deeper[self._inner.flat[self._cells(deeper)]])])
+                excess = _excess(points, pool)
+            chosen = pool[_choose(excess, np.arange(len(chosen)))]
+            missed = _excess(self._targets, chosen).min(axis=1)
+            if len(chosen) == 1 and nudge < 1 and missed.max() <= 0:
                 break
-            chosen = fewer
-        return chosen
+            if len(stray := self._targets[missed > 0]):
+                points = np.concatenate([points, stray[_thin(stray, missed[missed > 0], self._step, _MAX_POINTS // 4)]])
+            # The next round also tries centres between the voxels, near those that did well.
+            near = (chosen[:, None, :3] + nudge * self._step * _AROUND).reshape(-1, 3)
+            pool = np.concatenate([chosen, largest(near[self._inner.flat[self._cells(near)]]), grid])
+        return self._enclose(chosen[:, :3], chosen[:, 3])
 
-    def _settle(self, chosen: Indices) -> Indices:
-        """Move each centre to the one that best serves its points, until none moves."""
-        for _ in range(8):
-            owner = self._costs[chosen].argmin(axis=0)
-            moved = np.unique([self._costs[:, owner == each].max(axis=1).argmin() for each in np.unique(owner)])
-            if np.array_equal(moved, chosen):
-                break
-            chosen = moved
-        return chosen
+    def _enclose(self, centres: Array, room: Array) -> Array:
+        """Give each patch to the sphere that holds it most easily, after splitting those that lie on a seam."""
+        radii = np.zeros(len(centres))
+        block = max(2_000_000 // len(centres), 1)
+        for start in range(0, len(self._patches), block):
+            patches = self._patches[start : start + block]
+            for edge in (self._step, self._step / 2, self._step / 4, 0):
+                needed = np.maximum.reduce([cdist(patches[:, corner], centres) for corner in range(3)])
+                owner = (needed - room).argmin(axis=1)
+                radius = needed[np.arange(len(owner)), owner]
+                seam = (radius > np.maximum(room, radii)[owner]) & (edge > 0)
+                np.maximum.at(radii, owner[~seam], radius[~seam])
+                if not seam.any():
+                    break
+                patches = subdivide(patches[seam], edge)
+        return np.column_stack([centres, radii + 1e-9])[radii > 0]
 
-    def spheres(self, chosen: Indices) -> tuple[Array, float]:
-        """Rows of centre and radius that cover the whole surface, and the most that one sticks out, m."""
-        centres, depths = self._centres[chosen], self._depths[chosen]
-        radii = np.zeros(len(chosen))
-        for start in range(0, len(self._patches), 20_000):
-            patches = self._patches[start : start + 20_000]
-            needed = np.maximum.reduce([cdist(patches[:, corner], centres) for corner in range(3)])
-            owner = (needed - depths).argmin(axis=1)
-            np.maximum.at(radii, owner, needed[np.arange(len(owner)), owner])
-        used = radii > 0
-        return np.column_stack([centres, radii + 1e-9])[used], float((radii - depths)[used].max(initial=0))
+    def overshoot(self, spheres: Array) -> float:
+        """The furthest that a sphere's surface gets from the link, m."""
+        points = surface_points(spheres)
+        inside = self._solid.flat[self._cells(points)]
+        return float(self._surface.query(points[~inside])[0].max(initial=0))
+
+
+def surface_points(spheres: Array) -> Array:
+    """150 points spread evenly over each sphere."""
+    heights, turns = np.linspace(-1, 1, 150), np.arange(150) * np.pi * (3 - np.sqrt(5))
+    rings = np.sqrt(1 - heights**2)
+    directions = np.column_stack([rings * np.cos(turns), rings * np.sin(turns), heights])
+    return (spheres[:, None, :3] + spheres[:, None, 3:] * directions).reshape(-1, 3)
+
+
+def _excess(points: Array, spheres: Array) -> NDArray[np.float32]:
+    """How far each point is outside each sphere, shape (points, spheres)."""
+    return (cdist(points, spheres[:, :3]) - spheres[:, 3]).astype(np.float32)
+
+
+def _choose(excess: NDArray[np.float32], start: Indices) -> Indices:
+    """Few spheres that between them hold every point, improving on those in `start`."""
+    chosen = (_settle(excess, start) if len(start) else start).tolist()
+    holds = (excess[(excess[:, chosen] > 0).all(axis=1)] <= 0).astype(np.float32)
+    # Points that few spheres hold, such as corners, decide how many are needed, so they count for more.
+    weights = 1 / holds.sum(axis=1)
+    while weights.any():
+        chosen.append(int(np.argmax(weights @ holds)))
+        weights[holds[:, chosen[-1]] > 0] = 0
+    best = _settle(excess, np.array(chosen))
+    while len(best) > 1:
+        owner, second = excess[:, best].argmin(axis=1), np.partition(excess[:, best], 1, axis=1)[:, 1]
+        loss = np.bincount(owner, np.maximum(second, 0), len(best))
+        tries = (_settle(excess, np.delete(best, drop)) for drop in np.argsort(loss, kind="stable")[:2])
+        if (fewer := next((each for each in tries if excess[:, each].min(axis=1).max() <= 0), None)) is None:
+            break
+        best = fewer
+    return best
+
+
+def _settle(excess: NDArray[np.float32], chosen: Indices) -> Indices:
+    """Swap each sphere for the one that best holds its points, until none changes."""
+    for _ in range(6):
+        owner = excess[:, chosen].argmin(axis=1)
+        moved = np.unique([excess[owner == each].max(axis=0).argmin() for each in np.unique(owner)])
+        if np.array_equal(moved, chosen):
+            break
+        chosen = moved
+    return chosen
 
 
 def _fill(shell: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -114,8 +186,9 @@ def _fill(shell: NDArray[np.bool_]) -> NDArray[np.bool_]:
 def _thin(points: Array, merit: Array, cell: float, limit: int) -> Indices:
     """At most `limit` points, evenly spread: the one of most merit in each cell of a grid."""
     kept = np.argsort(-merit, kind="stable")
+    low = points.min(axis=0)
     while len(kept) > limit:
         cell *= 1.25
-        cells = ((points[kept] - points.min(axis=0)) / cell).astype(np.int64) @ (1, 2**20, 2**40)
+        cells = ((points[kept] - low) / cell).astype(np.int64) @ (1, 2**20, 2**40)
         kept = kept[np.sort(np.unique(cells, return_index=True)[1])]
     return kept

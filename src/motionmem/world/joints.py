@@ -15,7 +15,8 @@ from motionmem.world.urdf import Joint, Mimic, Urdf
 ASSUMED_SPEED = {"revolute": 1.5, "continuous": 1.5, "prismatic": 0.25}
 # A limit this large is an exporter's way of writing that there is none.
 _UNLIMITED = 1e3
-_FINGER = re.compile("finger|gripper|thumb|knuckle|jaw|claw", re.IGNORECASE)
+# A joint that only turns the whole gripper is part of the wrist.
+_FINGER = re.compile("finger|thumb|knuckle|jaw|claw|gripper(?!.*(?:roll|pitch|yaw|rot|mount))", re.IGNORECASE)
 _HOME_NAMES = ("home", "ready", "default", "half_sitting", "standing", "neutral")
 
 
@@ -79,7 +80,12 @@ def choose_joints(urdf: Urdf, srdf: Srdf, spec: RobotSpec, usual_posture: str | 
             key = "locked" if name in spec.locked and isinstance(spec.locked, dict) else "posture"
             raise InputError(f"'robot.{key}.{name}' is {given[name]:g}, outside its limits of {lower:g} to {upper:g}.")
         lower, upper = (joint.lower, joint.upper) if name in moving else (lower, upper)
-        positions[name] = float(min(max(given.get(name, state.joints.get(name, 0.0)), lower), upper))
+        position = given.get(name, state.joints.get(name, 0.0))
+        if name in state.joints and joint.kind != "prismatic":
+            # An SRDF may give the right angle a turn away from the limits.
+            turns = (position + turn * math.tau for turn in (0, 1, -1))
+            position = next((each for each in turns if lower - 0.01 <= each <= upper + 0.01), position)
+        positions[name] = float(min(max(position, lower), upper))
     positions |= {name: mimic.multiplier * positions[mimic.leader] + mimic.offset for name, mimic in mimics.items()}
     if fingers:
         held = listed(f"{name} at {positions[name]:g}" for name in fingers)
@@ -148,7 +154,9 @@ def _fingers(urdf: Urdf, mimics: dict[str, Mimic]) -> list[str]:
         group = {name} | {follower for follower, mimic in mimics.items() if mimic.leader == name}
         moved = set().union(*(beyond[member] for member in group))
         coupled = len(group) > 1 and moved == group
-        named = all(_FINGER.search(f"{each} {urdf.movable[each].child}") for each in moved - mimics.keys())
+        named = all(
+            _FINGER.search(each) or "finger" in urdf.movable[each].child.lower() for each in moved - mimics.keys()
+        )
         parallel = name in jaws and any(other != name and chains[other][:-1] == chain[:-1] for other in jaws)
         if coupled or named or parallel:
             fingers.append(name)
