@@ -1,0 +1,140 @@
+"""What a task offers so that it runs under MPC: a horizon for the controller, and scenarios for the simulator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from motionmem import _native
+from motionmem.motion import Array, Obstacle, Scene
+from motionmem.ocp.collision import make_collider
+from motionmem.ocp.horizon import Horizon
+from motionmem.world.robot import Robot
+
+
+@dataclass(frozen=True)
+class Plant:
+    """The simulated robot and what it stands on. Its state is (q, v) in Pinocchio's conventions.
+
+    Attributes:
+        robot: Its spheres collide with the scenario's obstacles, unless `solid` is off. They pass through the ground.
+        actuation: Generalised forces per control, shape (nv, nu); a floating base's rows are a wrench in its own
+            frame. None stands for one torque for each joint.
+        soles: Shapes that touch the ground and the obstacles, each with the robot's frame in which it is placed.
+        floor: The height of a level floor, m, or None for no floor.
+        ground: Fixed shapes to stand on, such as stairs.
+        friction: Between a sole and what it touches.
+        tick: The period of the motor loop and of the physics, s.
+    """
+
+    robot: Robot
+    actuation: Array | None = None
+    soles: Sequence[tuple[str, Obstacle]] = ()
+    floor: float | None = None
+    ground: Scene = field(default_factory=Scene)
+    friction: float = 1.0
+    solid: bool = True
+    tick: float = 1e-3
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a scenario made of a run. None where a measure does not apply; docs/mpc.md defines each.
+
+    Attributes:
+        extra: Further keys for the run's JSON.
+    """
+
+    crossings: int | None = None
+    crossings_completed: int | None = None
+    tracking_error: float | None = None
+    fell: bool | None = None
+    steps: int | None = None
+    distance: float | None = None
+    extra: Mapping[str, float | int | bool | None] = field(default_factory=dict)
+
+
+class Scenario(ABC):
+    """One closed-loop run: its start, its goals and obstacles over time, and its measures. It is used once.
+
+    Each cycle the simulator calls `scene`, `goal` and `observe`, in that order. Times are in seconds from the start.
+
+    Attributes:
+        plant: What is simulated.
+        x0: The state at time zero.
+        seconds: How long a run lasts unless the user says.
+        over: Set it to end the run early, as after a fall.
+    """
+
+    plant: Plant
+    x0: Array
+    seconds: float = 32.0
+    over: bool = False
+
+    @abstractmethod
+    def goal(self, time: float, x: Array) -> Array:
+        """What the controller is asked for, given the simulator's state."""
+
+    def scene(self, time: float) -> Scene:
+        """The obstacles. They may move, but keep their number, order and shapes. Return one object while they rest."""
+        return _EMPTY
+
+    @abstractmethod
+    def observe(self, time: float, x: Array, goal: Array) -> None:
+        """Take note of the simulator's state."""
+
+    @abstractmethod
+    def measures(self) -> Measures:
+        """Sum up what was observed."""
+
+    @abstractmethod
+    def markers(self, x: Array, goal: Array) -> tuple[Array, Array]:
+        """The point that tracks, such as a hand, and its target: in the world frame, m, each of shape (3,)."""
+
+    def goal_for(self, target: Array, goal: Array) -> Array | None:
+        """`goal` with its target dragged to a point in the viewer, or None if it cannot be."""
+        return target if len(goal) == 3 else None
+
+    def clearance(self, x: Array, scene: Scene) -> float | None:
+        """The least signed distance from the robot to an obstacle, m, or None if there is none. Called every tick."""
+        if not scene:
+            return None
+        if scene is not self._measured:
+            self._collider.set_obstacles(scene.table)
+            self._measured = scene
+        return self._collider.nearest(x[: len(self.plant.robot.joint_names) + 7 * self._floating], False)[0]
+
+    _measured: Scene | None = None
+
+    @cached_property
+    def _collider(self) -> _native.Collider:
+        return make_collider(self.plant.robot)
+
+    @cached_property
+    def _floating(self) -> bool:
+        return self.plant.robot.floating
+
+
+_EMPTY = Scene()
+
+
+@runtime_checkable
+class Controlled(Protocol):
+    """A task with a horizon of its own. Any other is controlled on its planning problem."""
+
+    def make_horizon(self) -> Horizon:
+        """A new horizon, which shares nothing that changes with the task or with other horizons."""
+
+
+@runtime_checkable
+class Simulated(Protocol):
+    """A task that `motionmem mpc` can run."""
+
+    def scenario_names(self) -> Sequence[str]:
+        """The choices for `--scenario`. The first is the default."""
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
+        """A new scenario by one of those names. Take all randomness from `rng`."""
