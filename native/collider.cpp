@@ -6,7 +6,6 @@
 namespace motionmem {
 
 namespace {
-constexpr std::size_t kGroupSize = 6;
 constexpr double kMostSteps = 1e6;
 }  // namespace
 
@@ -18,43 +17,75 @@ Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows
     spheres_.push_back({int(spheres(s, 0)), Vector3(&spheres(s, 1)), spheres(s, 4)});
     by_joint.at(spheres_[s].joint).push_back(s);
   }
+  leaf_of_.resize(spheres_.size());
+  std::vector<int> roots;
   for (const auto& members : by_joint) {
-    if (!members.empty()) add_groups(members);
+    roots.push_back(nodes_.size());
+    if (!members.empty()) add_tree(members);
+    if (roots.size() == 1) first_moving_ = nodes_.size();
   }
 
-  std::vector<int> group_of(spheres_.size());
-  for (std::size_t g = 0; g < groups_.size(); ++g) {
-    for (int s : groups_[g].members) group_of[s] = g;
-  }
-  std::map<std::pair<int, int>, std::vector<std::pair<int, int>>> grouped;
+  std::map<std::pair<int, int>, Leaves> by_bodies;
   for (const auto& pair : pairs.rowwise()) {
-    const int a = pair[0], b = pair[1];
-    grouped[std::minmax(group_of.at(a), group_of.at(b))].emplace_back(a, b);
+    const auto [a, b] = std::minmax({leaf_of_.at(pair[0]), leaf_of_.at(pair[1])});
+    by_bodies[{roots[nodes_[a].bound.joint], roots[nodes_[b].bound.joint]}].emplace_back(a, b);
   }
-  for (const auto& [key, list] : grouped) group_pairs_.push_back({key.first, key.second, list});
+  for (auto& [bodies, leaves] : by_bodies) add_pair_tree(bodies.first, bodies.second, leaves.begin(), leaves.end());
 }
 
-void Collider::add_groups(std::vector<int> members) {
-  Eigen::AlignedBox3d box;
+void Collider::add_tree(std::vector<int> members) {
+  const int node = nodes_.size();
+  if (members.size() == 1) {
+    leaf_of_[members[0]] = node;
+    nodes_.push_back({spheres_[members[0]], members[0], node + 1});
+    return;
+  }
+  Eigen::AlignedBox3d box, centres;
   for (int s : members) {
+    centres.extend(spheres_[s].centre);
     box.extend(Vector3(spheres_[s].centre.array() - spheres_[s].radius));
     box.extend(Vector3(spheres_[s].centre.array() + spheres_[s].radius));
-  }
-  if (members.size() > kGroupSize) {
-    Index axis;
-    box.sizes().maxCoeff(&axis);
-    std::stable_sort(members.begin(), members.end(),
-                     [&](int a, int b) { return spheres_[a].centre[axis] < spheres_[b].centre[axis]; });
-    const auto middle = members.begin() + members.size() / 2;
-    add_groups({members.begin(), middle});
-    add_groups({middle, members.end()});
-    return;
   }
   Sphere bound{spheres_[members[0]].joint, box.center(), 0};
   for (int s : members) {
     bound.radius = std::max(bound.radius, (spheres_[s].centre - bound.centre).norm() + spheres_[s].radius);
   }
-  groups_.push_back({bound, members});
+  nodes_.push_back({bound, -1, 0});
+  Index axis;
+  centres.sizes().maxCoeff(&axis);
+  std::stable_sort(members.begin(), members.end(),
+                   [&](int a, int b) { return spheres_[a].centre[axis] < spheres_[b].centre[axis]; });
+  const auto middle = members.begin() + members.size() / 2;
+  add_tree({members.begin(), middle});
+  add_tree({middle, members.end()});
+  nodes_[node].end = nodes_.size();
+}
+
+void Collider::add_pair_tree(int first, int second, Leaves::iterator begin, Leaves::iterator end) {
+  if (begin == end) return;
+  const Node &a = nodes_[first], &b = nodes_[second];
+  if (a.sphere >= 0 && b.sphere >= 0) {
+    node_pairs_.push_back({first, second, int(node_pairs_.size()) + 1});
+    return;
+  }
+  // Open the larger node. If one of its children holds all the pairs, that child's tighter bound is the only test.
+  const bool open_first = b.sphere >= 0 || (a.sphere < 0 && a.bound.radius > b.bound.radius);
+  const int left = (open_first ? first : second) + 1, right = nodes_[left].end;
+  const auto middle = std::stable_partition(
+      begin, end, [&](const auto& leaves) { return (open_first ? leaves.first : leaves.second) < right; });
+  const std::size_t at = node_pairs_.size();
+  const bool branches = middle != begin && middle != end;
+  if (branches) node_pairs_.push_back({first, second, 0});
+  add_pair_tree(open_first ? left : first, open_first ? second : left, begin, middle);
+  add_pair_tree(open_first ? right : first, open_first ? second : right, middle, end);
+  if (branches) node_pairs_[at].end = node_pairs_.size();
+}
+
+inline const Vector3& Collider::centre(int node, Workspace& work) const {
+  if (!std::exchange(work.placed[node], true)) {
+    work.centres[node] = work.poses[nodes_[node].bound.joint] * nodes_[node].bound.centre;
+  }
+  return work.centres[node];
 }
 
 void Collider::set_obstacles(const Rows& table) {
@@ -67,57 +98,47 @@ template <class Visitor>
 bool Collider::visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const {
   require_size(q.size(), kinematics.nq, "q");
   kinematics.place(q, work.poses);
-  work.centres.resize(spheres_.size());
-  work.group_centres.resize(groups_.size());
-  work.placed.assign(groups_.size(), false);
-  const auto place_members = [&](int g) {
-    if (std::exchange(work.placed[g], true)) return;
-    for (int s : groups_[g].members) work.centres[s] = work.poses[spheres_[s].joint] * spheres_[s].centre;
-  };
+  work.centres.resize(nodes_.size());
+  work.placed.assign(nodes_.size(), false);
 
-  for (std::size_t g = 0; g < groups_.size(); ++g) {
-    const Sphere& bound = groups_[g].bound;
-    work.group_centres[g] = work.poses[bound.joint] * bound.centre;
-    if (bound.joint == 0) continue;  // what is fixed to the world may rest on the scene
-    for (int o = 0; o < int(obstacles_.size()); ++o) {
-      if (obstacles_[o].distance(work.group_centres[g]) - bound.radius >= margins.scene) continue;
-      place_members(g);
-      for (int s : groups_[g].members) {
-        const double distance = obstacles_[o].distance(work.centres[s]) - spheres_[s].radius;
-        if (distance < margins.scene && !visitor(Contact{distance, s, o, false})) return false;
-      }
+  // What is fixed to the world may rest on the scene.
+  for (int o = 0; o < int(obstacles_.size()); ++o) {
+    for (int i = first_moving_; i < int(nodes_.size());) {
+      const Node& node = nodes_[i];
+      const double distance = obstacles_[o].distance(centre(i, work)) - node.bound.radius;
+      const bool near = distance < margins.scene;
+      if (near && node.sphere >= 0 && !visitor(Contact{distance, node.sphere, o, false}, margins)) return false;
+      i = near ? i + 1 : node.end;
     }
   }
 
   if (margins.self == -kInfinity) return true;
-  const auto near = [&](const Vector3& a, const Vector3& b, double radii) {
-    return (a - b).squaredNorm() < (radii + margins.self) * (radii + margins.self);
-  };
-  for (const auto& [first, second, pairs] : group_pairs_) {
-    const double reach = groups_[first].bound.radius + groups_[second].bound.radius;
-    if (!near(work.group_centres[first], work.group_centres[second], reach)) continue;
-    place_members(first);
-    place_members(second);
-    for (const auto& [a, b] : pairs) {
-      const double radii = spheres_[a].radius + spheres_[b].radius;
-      if (!near(work.centres[a], work.centres[b], radii)) continue;
-      if (!visitor(Contact{(work.centres[a] - work.centres[b]).norm() - radii, a, b, true})) return false;
+  for (int i = 0; i < int(node_pairs_.size());) {
+    const auto& [first, second, end] = node_pairs_[i];
+    const Node &a = nodes_[first], &b = nodes_[second];
+    const double radii = a.bound.radius + b.bound.radius, reach = radii + margins.self;
+    const double squared = (centre(first, work) - centre(second, work)).squaredNorm();
+    const bool near = reach > 0 && squared < reach * reach;
+    if (near && end == i + 1 && !visitor(Contact{std::sqrt(squared) - radii, a.sphere, b.sphere, true}, margins)) {
+      return false;
     }
+    i = near ? i + 1 : end;
   }
   return true;
 }
 
 Contact Collider::nearest(const VectorView& q, bool with_self) const {
   Contact best;
-  visit(q, {kInfinity, with_self ? kInfinity : -kInfinity}, work_, [&](const Contact& contact) {
-    if (contact.distance < best.distance) best = contact;
+  visit(q, {kInfinity, with_self ? kInfinity : -kInfinity}, work_, [&](const Contact& contact, Margins& margins) {
+    best = contact;
+    margins = {best.distance, std::min(margins.self, best.distance)};
     return true;
   });
   return best;
 }
 
 bool Collider::is_free(const VectorView& q) const {
-  return q.allFinite() && visit(q, {}, work_, [](const Contact&) { return false; });
+  return q.allFinite() && visit(q, {}, work_, [](const Contact&, Margins&) { return false; });
 }
 
 bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
@@ -152,7 +173,7 @@ Index Collider::first_collision(const Rows& qs, double step) const {
 
 double Collider::penalty(const VectorView& q, Margins margins, Workspace& work) const {
   double sum = 0;
-  visit(q, margins, work, [&](const Contact& contact) {
+  visit(q, margins, work, [&](const Contact& contact, Margins&) {
     const double shortfall = (contact.self ? margins.self : margins.scene) - contact.distance;
     sum += shortfall * shortfall;
     return true;
@@ -164,9 +185,9 @@ void Collider::penalty_derivatives(const VectorView& q, Margins margins, Workspa
                                    Eigen::Ref<Matrix> hessian) const {
   gradient.setZero();
   hessian.setZero();
-  visit(q, margins, work, [&](const Contact& contact) {
-    const Vector3& centre = work.centres[contact.sphere];
-    const Vector3 normal = contact.self ? Obstacle::unit(centre - work.centres[contact.other])
+  visit(q, margins, work, [&](const Contact& contact, Margins&) {
+    const Vector3& centre = work.centres[leaf_of_[contact.sphere]];
+    const Vector3 normal = contact.self ? Obstacle::unit(centre - work.centres[leaf_of_[contact.other]])
                                         : obstacles_[contact.other].normal(centre);
     work.row.setZero(kinematics.nv);
     kinematics.project(work.poses, spheres_[contact.sphere].joint, centre, normal, Vector3::Zero(), work.row);

@@ -26,7 +26,7 @@ class Collider {
   // Scratch memory, one per thread.
   struct Workspace {
     Poses poses;
-    std::vector<Vector3> centres, group_centres;
+    std::vector<Vector3> centres;  // of the nodes, worked out when first needed
     std::vector<char> placed;
     Vector row;
   };
@@ -63,25 +63,31 @@ class Collider {
     Vector3 centre;
     double radius;
   };
-  // The broad phase: a few spheres of one body, inside one that bounds them.
-  struct Group {
+  // The broad phase is a tree of bounding spheres for each body, and a tree of the pairs of their nodes that hold a
+  // pair to check. Both lie in depth-first order, and `end` skips an item's descendants.
+  struct Node {
     Sphere bound;
-    std::vector<int> members;
+    int sphere;  // for a leaf, else -1
+    int end;
   };
-  struct GroupPair {
-    int first, second;
-    std::vector<std::pair<int, int>> pairs;
+  struct NodePair {
+    int first, second, end;
   };
+  using Leaves = std::vector<std::pair<int, int>>;
 
-  void add_groups(std::vector<int> members);
+  void add_tree(std::vector<int> members);
+  void add_pair_tree(int first, int second, Leaves::iterator begin, Leaves::iterator end);
+  const Vector3& centre(int node, Workspace& work) const;
 
-  // Calls `visitor` on each contact nearer than its margin, until one call returns false.
+  // Calls `visitor` on each contact nearer than its margin, until one call returns false. It may narrow the margins.
   template <class Visitor>
   bool visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const;
 
   std::vector<Sphere> spheres_;
-  std::vector<Group> groups_;
-  std::vector<GroupPair> group_pairs_;
+  std::vector<Node> nodes_;
+  std::vector<int> leaf_of_;
+  std::vector<NodePair> node_pairs_;
+  int first_moving_ = 0;  // the nodes before it are fixed to the world
   std::vector<Obstacle> obstacles_;
   mutable Workspace work_;  // for the calls that come from Python, which holds its lock
 };

@@ -1,1 +1,38 @@
-"""The motionmem command: one module per subcommand."""
+"""The motionmem command. Each subcommand's module parses, calls and prints, and imports its work only when run."""
+
+import logging
+import sys
+
+import typer
+
+from motionmem.cli import bench, generate, info, plan, tasks, train
+from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
+from motionmem.errors import MotionMemError
+
+app = typer.Typer(
+    help="A memory of motion that warm-starts DDP: generate, train, then plan, control or benchmark.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(tasks.tasks)
+app.command()(info.info)
+app.command()(generate.generate)
+app.command()(generate.refine)
+app.command()(train.train)
+app.command()(plan.plan)
+app.command()(bench.bench)
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("Note: %(message)s"))
+    logging.getLogger("motionmem").addHandler(handler)
+    try:
+        app(prog_name="motionmem")
+    except MotionMemError as error:
+        complain(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

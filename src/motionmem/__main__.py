@@ -1,0 +1,3 @@
+from motionmem.cli import main
+
+main()

@@ -1,0 +1,96 @@
+"""motionmem bench"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from motionmem.cli import common
+from motionmem.errors import InputError
+
+if TYPE_CHECKING:
+    from motionmem.benchmark.records import Benchmark
+
+
+def bench(
+    checkpoint: common.Checkpoint,
+    n: Annotated[int | None, typer.Option("-n", help="Fresh queries to draw. [default: 100]")] = None,
+    seed: common.Seed = 0,
+    problems: common.Problems = None,
+    tag: Annotated[str | None, typer.Option(help="Ask only queries with this tag, such as crossing.")] = None,
+    methods: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="From static, line, planner, nearest, memory, memory+planner (the default six), regressor.",
+        ),
+    ] = None,
+    json: common.JsonFile = None,
+    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Save first valid trajectories there.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
+    workers: common.WorkerCount = None,
+    scheduler: common.Scheduler = None,
+    task: common.OwnTask = None,
+) -> None:
+    """Compare ways to start DDP, on queries that the memory has not seen."""
+    if n is not None and problems is not None:
+        raise InputError("Give -n or --problems, not both: with --problems, every problem in the folder is asked.")
+    common.check_output(json, "--json")
+    common.check_output(report, "--report")
+    common.check_output(keep, "--keep", folder=True)
+
+    from motionmem.benchmark import bench as benchmark
+    from motionmem.benchmark.keep import keep_trajectories
+    from motionmem.checkpoints.checkpoint import load
+
+    memory = load(checkpoint, task)
+    with common.cluster(scheduler, workers) as client, common.progress("Benchmarking") as progress:
+        result = benchmark.bench(
+            memory,
+            100 if n is None else n,
+            seed,
+            problems=problems,
+            tag=tag,
+            methods=benchmark.DEFAULT_METHODS if methods is None else methods.split(","),
+            workers=workers,
+            client=client,
+            progress=progress,
+        )
+    print_benchmark(result)
+    if json is not None:
+        common.write_json(json, result.to_json())
+    if keep is not None:
+        keep_trajectories(result, keep, memory.task.exported_joints())
+    if report is not None:
+        from motionmem.benchmark.report import write_report
+
+        write_report(report, memory, result)
+        print(f"Wrote {report}")
+
+
+def print_benchmark(result: "Benchmark") -> None:
+    """A table for all the queries, then one for each tag that only some have."""
+    columns = ["method", "valid", "95% interval", "to valid", "to converge", "ms to valid", "cost", "over best"]
+    shared = [tag for tag in result.tags if result.group(tag) == result.group()]
+    for tag in [None, *(tag for tag in result.tags if tag not in shared)]:
+        summaries = result.summary(tag)
+        rows = [
+            (
+                each.method,
+                f"{each.valid / each.queries:.1%}",
+                f"{each.interval[0]:.1%} to {each.interval[1]:.1%}",
+                " / ".join(common.figure(value) for value in each.iterations_to_valid),
+                " / ".join(common.figure(value) for value in each.iterations_to_converge),
+                common.figure(1e3 * each.seconds_to_valid, ".2f"),
+                common.figure(each.cost, ".4g"),
+                common.figure(each.cost_ratio, ".3f"),
+            )
+            for each in summaries
+        ]
+        if rows:
+            common.print_table(
+                f"{result.task}, {tag or ', '.join(shared) or 'all'}: {summaries[0].queries} queries", columns, rows
+            )
+    print(
+        "Iterations are median / 90th percentile, and the rest medians. A failure counts as endless, shown by a dash."
+    )

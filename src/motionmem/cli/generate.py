@@ -1,0 +1,51 @@
+"""motionmem generate, and motionmem refine"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from motionmem.cli import common
+
+
+def generate(
+    task: Annotated[str, typer.Argument(help="A built-in name, a task file, or file.py:Class.", show_default=False)],
+    n: Annotated[int | None, typer.Option("-n", help="Valid samples to make. [default: the task's choice]")] = None,
+    problems: common.Problems = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: datasets/TASK]")] = None,
+    seed: common.Seed = 0,
+    workers: common.WorkerCount = None,
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Solve many of a task's problems into a dataset, on all cores. Run again, it resumes or extends."""
+    from motionmem import datasets
+    from motionmem.tasks.arm import ArmTask
+    from motionmem.tasks.registry import load_task
+
+    loaded = load_task(task)
+    for note in loaded.arm.robot.notes if isinstance(loaded, ArmTask) else ():
+        common.complain(f"Note: {note}")
+    try:
+        with common.cluster(scheduler, workers) as client, common.progress("Generating") as progress:
+            dataset = datasets.generate(
+                loaded, n, out, seed, problems=problems, workers=workers, client=client, progress=progress
+            )
+    except datasets.GenerationFailed as error:
+        common.complain(str(error))
+        raise typer.Exit(common.NOT_FOUND) from error
+    print(f"{dataset.path}: {len(dataset)} samples, {len(dataset.failures)} failed queries, {dataset.seconds:.0f} s")
+
+
+def refine(
+    dataset: Annotated[Path, typer.Argument(help="A folder that `generate` wrote.", show_default=False)],
+    task: common.OwnTask = None,
+    workers: common.WorkerCount = None,
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Solve each sample again from its neighbours' solutions, and keep the cheaper."""
+    from motionmem import datasets
+
+    samples = datasets.load_dataset(dataset, task)
+    with common.cluster(scheduler, workers) as client, common.progress("Refining") as progress:
+        improved = datasets.refine(samples, workers=workers, client=client, progress=progress)
+    print(f"{dataset}: {improved} of {len(samples)} samples became cheaper")
