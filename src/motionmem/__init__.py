@@ -22,8 +22,11 @@ if TYPE_CHECKING:
     from motionmem.motion import Query as Query
     from motionmem.motion import Scene as Scene
     from motionmem.motion import Trajectory as Trajectory
+    from motionmem.mpc.controller import Controller as Controller
     from motionmem.mpc.planner import Plan as Plan
     from motionmem.mpc.planner import Planner as Planner
+    from motionmem.mpc.policy import Policy as Policy
+    from motionmem.simulation.loop import simulate as simulate
     from motionmem.tasks.base import Task as Task
     from motionmem.tasks.registry import load_task as load_task
     from motionmem.training.train import train as train
@@ -41,6 +44,9 @@ _HOMES = {
     "memory.memory": ("Memory",),
     "checkpoints.checkpoint": ("load", "save"),
     "training.train": ("train",),
+    "mpc.controller": ("Controller",),
+    "mpc.policy": ("Policy",),
+    "simulation.loop": ("simulate",),
     "mpc.planner": ("Plan", "Planner"),
     "benchmark.bench": ("bench",),
 }

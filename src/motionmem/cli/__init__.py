@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from motionmem.cli import bench, generate, info, plan, tasks, train
+from motionmem.cli import bench, generate, info, mpc, plan, tasks, train
 from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
 from motionmem.errors import MotionMemError
 
@@ -22,6 +22,7 @@ app.command()(generate.generate)
 app.command()(generate.refine)
 app.command()(train.train)
 app.command()(plan.plan)
+app.command()(mpc.mpc)
 app.command()(bench.bench)
 
 

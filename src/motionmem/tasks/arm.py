@@ -16,10 +16,13 @@ from motionmem.guesses.paths import PathShaper
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.arm import Arm
+from motionmem.ocp.arm_horizon import ArmHorizon
 from motionmem.ocp.arm_problem import ArmProblem, ArmSettings
 from motionmem.ocp.collision import make_collider
 from motionmem.tasks.arm_pictures import ArmPictures
+from motionmem.tasks.arm_scenarios import GoalSeries
 from motionmem.tasks.base import Task
+from motionmem.tasks.control import Scenario
 from motionmem.tasks.jitter import jitter
 from motionmem.tasks.regions import Goal, Region, RegionSampler
 from motionmem.world.robot import Robot
@@ -212,6 +215,17 @@ class ArmTask(Task):
         for index in islice(order, CANDIDATES):
             yield self._launched(query, paths[index])
             self.collider(query)  # another query may have used it meanwhile
+
+    # MPC
+
+    def make_horizon(self) -> ArmHorizon:
+        return ArmHorizon(Arm(self.arm.robot, self.spec.goal.frame), self.scene, self.spec, self._goal_size, self.in_joints)
+
+    def scenario_names(self) -> Sequence[str]:
+        return ("goals",)
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
+        return GoalSeries(self, rng)
 
     # Pictures and files
 

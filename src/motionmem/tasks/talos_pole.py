@@ -12,6 +12,8 @@ from motionmem.ocp.arm import SWEEP_STEP
 from motionmem.ocp.arm_problem import Margins, Weights
 from motionmem.tasks.arm import ArmSpec, ArmTask
 from motionmem.tasks.arm_pictures import PolePictures
+from motionmem.tasks.arm_scenarios import PoleScenario
+from motionmem.tasks.control import Scenario
 from motionmem.tasks.regions import Box, Goal, Region
 from motionmem.world.robot import RobotSpec, load_robot
 
@@ -38,6 +40,12 @@ class PoleTask(ArmTask):
 
     def task_pictures(self) -> PolePictures:
         return PolePictures(self)
+
+    def scenario_names(self) -> Sequence[str]:
+        return "sweep", "goals"
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
+        return PoleScenario(self, rng) if name == "sweep" else super().make_scenario(name, rng)
 
 
 def talos_pole() -> PoleTask:

@@ -1,0 +1,88 @@
+"""motionmem mpc"""
+
+import contextlib
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from motionmem.cli import common
+from motionmem.cli.common import Checkpoint, JsonFile, OwnTask, Seed, figure
+
+if TYPE_CHECKING:
+    from motionmem.simulation.records import Run
+
+
+def mpc(
+    checkpoint: Checkpoint,
+    seconds: Annotated[float | None, typer.Option(help="How long to run. By default the scenario says.")] = None,
+    seed: Seed = 0,
+    no_memory: Annotated[bool, typer.Option("--no-memory", help="Plain MPC, for comparison.")] = False,
+    switch: Annotated[str, typer.Option(metavar="smooth|hard", help="How a recalled plan takes over.")] = "smooth",
+    realtime: Annotated[bool, typer.Option("--realtime", help="The robot follows the wall clock.")] = False,
+    view: Annotated[bool, typer.Option("--view", help="Show the run in a browser, on 127.0.0.1.")] = False,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="One of the task's scenarios.")] = None,
+    delay: Annotated[float, typer.Option(metavar="S", help="Seconds that a plan takes to reach the motors.")] = 0.0,
+    payload: Annotated[float, typer.Option(metavar="KG", help="A mass that the controller does not know of.")] = 0.0,
+    push: Annotated[float, typer.Option(metavar="N", help="A sideways force for 0.1 s, halfway through.")] = 0.0,
+    json: JsonFile = None,
+    task: OwnTask = None,
+) -> None:
+    """Run MPC in closed loop with MuJoCo."""
+    from motionmem.checkpoints.checkpoint import load
+    from motionmem.simulation.loop import Disturbances, simulate
+    from motionmem.simulation.viewer import Viewer
+
+    common.check_output(json, "--json")
+    disturbances, memory = Disturbances(delay, payload, push), load(checkpoint, task)
+    with Viewer() if view else contextlib.nullcontext() as viewer:
+        if viewer:
+            common.complain(f"Open {viewer.url} to watch. Give --seconds for a longer run; Ctrl-C ends it.")
+        with common.progress("Seconds simulated") as update:
+            run = simulate(
+                memory,
+                seconds,
+                seed,
+                not no_memory,
+                switch,
+                scenario=scenario,
+                realtime=realtime,
+                disturbances=disturbances,
+                viewer=viewer,
+                progress=update,
+            )
+    if json:
+        common.write_json(json, run.to_json())
+    print_run(run)
+
+
+def print_run(run: "Run") -> None:
+    import numpy as np
+
+    measures, milliseconds = run.measures, 1e3 * np.percentile(run.history.cycle_seconds, [50, 99])
+    rows = {
+        "crossings completed": None
+        if measures.crossings is None
+        else f"{measures.crossings_completed} of {measures.crossings}",
+        "median tracking error, m": measures.tracking_error,
+        "least clearance, m": run.min_clearance,
+        "fell": measures.fell,
+        "steps": measures.steps,
+        "distance, m": measures.distance,
+        **{name.replace("_", " "): value for name, value in measures.extra.items()},
+        "switches": run.switches,
+        "largest torque step at a switch": run.switch_torque_step,
+        "late cycles": f"{run.late_cycles} of {run.cycles}",
+        "failed cycles": run.failed_cycles or None,
+        "cycle time, ms (median, 99%)": f"{milliseconds[0]:.2f}, {milliseconds[1]:.2f}",
+    }
+    how = f"{'with' if run.use_memory else 'without'} memory, {'real time' if run.realtime else 'lock-step'}"
+    print(f"{run.task}, {run.scenario}: {run.seconds:g} s {how}")
+    common.print_table("", ("measure", "value"), [(k, _text(value)) for k, value in rows.items() if value is not None])
+    for fault in run.faults:
+        print(fault)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return figure(value) if isinstance(value, float) else str(value)

@@ -1,0 +1,208 @@
+"""Model predictive control with a memory of motion beside it."""
+
+import logging
+import math
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+import crocoddyl
+import numpy as np
+from numpy.typing import ArrayLike
+
+from motionmem.errors import InputError, MotionMemError, suggest
+from motionmem.memory.memory import Memory, checked_task, recall
+from motionmem.motion import Array, Obstacle, Query, Trajectory, finite_vector
+from motionmem.mpc.horizons import improve, make_horizon
+from motionmem.mpc.policy import HOLD, Policy, checked_time, held, take_over
+from motionmem.mpc.scout import Candidate, LockstepScout, MemoryLost, ProcessScout, Scout
+from motionmem.parallel import CannotTravel
+
+SWITCHES = ("smooth", "hard")
+FADE = 0.25  # s over which a smooth switch hands the controls to the new plan
+HYSTERESIS = 0.1  # the share of the running plan's cost that a candidate must save, lest two routes alternate
+MOST_FAULTS = 100  # that are kept
+
+Observer = Callable[[crocoddyl.ShootingProblem, Array, Array], None]
+
+log = logging.getLogger(__name__)
+
+
+class Controller:
+    """One DDP iteration per cycle, while the memory looks for a cheaper route. It holds no simulator and no clock.
+
+    Attributes:
+        period: How often `step` should be called, s.
+        faults: What has gone wrong so far, as sentences. Each is also logged as a warning.
+    """
+
+    def __init__(
+        self, memory: Memory, *, use_memory: bool = True, switch: str = "smooth", lockstep: bool = False
+    ) -> None:
+        """Start the memory's process, and wait until it is ready.
+
+        Args:
+            use_memory: With False, the memory gives only its task: plain MPC.
+            switch: "smooth" fades into a clearly cheaper candidate; "hard" takes any cheaper one at once.
+            lockstep: Run the memory inside `step`, with a fixed latency. Runs then repeat exactly, but steps block.
+        """
+        if switch not in SWITCHES:
+            raise InputError(f"There is no switch '{switch}'. {suggest(str(switch), SWITCHES)}")
+        self._horizon = horizon = make_horizon(checked_task(memory))
+        self.period = horizon.period
+        self.faults: list[str] = []
+        self._memory, self._smooth, self._closed = memory, switch == "smooth", False
+        self._policy: Policy | None = None
+        self._scout: Scout | None = None
+        self._candidate: Candidate | None = None
+        self._observer: Observer | None = None
+        self._origin, self._time, self._next_question, self._fade_end = 0.0, 0.0, 0.0, -math.inf
+        if use_memory:
+            horizon.recall = _weakly(self._recall)
+        if use_memory and horizon.scouting:
+            try:
+                self._scout = LockstepScout(memory) if lockstep else ProcessScout(memory)
+                weakref.finalize(self, self._scout.close)
+            except (MemoryLost, CannotTravel, OSError) as error:
+                self._lose_memory(f"{str(error).rstrip('.')}. With lockstep=True it needs no second process")
+
+    def step(
+        self, x: ArrayLike, goal: ArrayLike, scene: Iterable[Obstacle] | None = None, *, time: float | None = None
+    ) -> Policy:
+        """Run one cycle. The first solves to convergence, so make it before the robot depends on the answer.
+
+        Bad arguments raise InputError and change nothing. If the solve fails, the last good policy is returned again,
+        with its `fault` set.
+
+        Args:
+            x: The measured state, shape (nx,).
+            scene: The obstacles as they are now. None stands for the task's own.
+            time: When `x` was measured, s, on any steady clock. By default, one period after the last step.
+        """
+        if self._closed:
+            raise InputError("This controller is closed. Make a new one.")
+        horizon, previous = self._horizon, self._policy
+        x = finite_vector(x, "The state x", horizon.solver.problem.nx)
+        now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), scene)
+        time = checked_time(time) if time is not None else self._time + self.period if previous else 0.0
+        if previous is None:
+            self._origin = time
+        elif time < self._time:
+            raise InputError(f"The time {time:g} lies before the last step's, {self._time:g}. Use a steady clock.")
+        self._time = time
+        try:
+            with np.errstate(all="ignore"):
+                self._policy = self._cycle(now, time)
+        except Exception as error:
+            fault = f"{type(error).__name__}: {str(error).rstrip('.')}"
+            if previous is None:
+                raise MotionMemError(f"The first solve failed, so there is no policy to hold ({fault}).") from error
+            if not previous.fault:
+                self._report(f"The solve at {time - self._origin:.2f} s failed ({fault}). The last good policy holds.")
+            self._policy = held(previous, time, fault)
+        else:
+            self._ask(now, time - self._origin)
+        return self._policy
+
+    def close(self) -> None:
+        """End the memory's process. Policies stay usable."""
+        self._closed = True
+        if self._scout:
+            self._scout.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _cycle(self, now: Query, time: float) -> Policy:
+        horizon, previous = self._horizon, self._policy
+        horizon.now = now
+        horizon.aim(now, time - self._origin)
+        # A robot that has been braking is no longer on its old plan.
+        abandoned = previous is not None and time - previous.time > max(HOLD, 2 * self.period) + 1e-9
+        if previous is None or (abandoned and horizon.braking(previous.plan, HOLD) is not None):
+            guess = horizon.first_plan()
+        else:
+            guess = horizon.shift(previous.plan, time - previous.time)
+        better = self._better_than(guess, time)
+        guess = better or guess
+        if self._observer and previous:
+            self._observer(horizon.solver.problem, guess.xs, guess.us)
+        plan = improve(horizon, guess, 1 if previous else horizon.first_iterations)
+
+        gains = [np.array(K, ndmin=2) for K in horizon.solver.K.tolist()]
+        Kr = horizon.goal_gain(plan)
+        if not np.isfinite(gains[0].sum() + (0 if Kr is None else Kr.sum())):
+            raise ArithmeticError("the gains are not finite")
+        policy = Policy(horizon, plan, gains, Kr, time)
+        policy.switched = better is not None
+        if self._smooth and policy.switched:
+            self._fade_end = time + FADE
+        if previous and time < self._fade_end:
+            take_over(policy, previous, now.x0, self._fade_end - time)
+        return policy
+
+    def _better_than(self, running: Trajectory, time: float) -> Trajectory | None:
+        """The memory's candidate, brought forward to now, if one has come and should replace the running plan."""
+        horizon, elapsed = self._horizon, time - self._origin
+        try:
+            candidate = self._scout.collect(elapsed) if self._scout else None
+        except MemoryLost as error:
+            self._lose_memory(str(error))
+            return None
+        if candidate is None:
+            return None
+        self._candidate = candidate
+        if time < self._fade_end:
+            return None
+        plan = horizon.shift(candidate.plan, elapsed - candidate.time)
+        cost, bar = horizon.cost(plan), horizon.cost(running)
+        if self._smooth:
+            bar -= HYSTERESIS * abs(bar) + horizon.least_saving
+        return plan if cost < bar and horizon.admits(plan) else None
+
+    def _ask(self, now: Query, elapsed: float) -> None:
+        if self._scout and self._horizon.scouting and not self._scout.busy and elapsed >= self._next_question:
+            self._next_question = elapsed + self._horizon.scouting.interval - self.period / 2
+            try:
+                self._scout.ask(now, elapsed)
+            except MemoryLost as error:
+                self._lose_memory(str(error))
+
+    def _recall(self, query: Query) -> Iterator[Trajectory]:
+        try:
+            yield from recall(self._memory, query).guesses
+        except Exception as error:
+            self._lose_memory(f"it raised {type(error).__name__}: {error}")
+
+    def _lose_memory(self, why: str) -> None:
+        if self._scout:
+            self._scout.close()
+        self._scout = self._candidate = self._horizon.recall = None
+        self._report(f"Control goes on without the memory: {why}.")
+
+    def _report(self, fault: str) -> None:
+        if len(self.faults) < MOST_FAULTS:
+            self.faults.append(fault)
+            log.warning("%s", fault)
+
+
+def _weakly(method: Callable[[Query], Iterator[Trajectory]]) -> Callable[[Query], Iterator[Trajectory]]:
+    """Policies keep the horizon alive, and must not keep a forgotten controller and its process alive through it."""
+    reference = weakref.WeakMethod(method)
+    return lambda query: bound(query) if (bound := reference()) else iter(())
+
+
+# What follows serves the simulator. It is kept off the class, whose methods are promised for good.
+
+
+def observe_cycles(controller: Controller, observer: Observer | None) -> None:
+    """Call `observer(problem, xs, us)` just before the one iteration of each cycle."""
+    controller._observer = observer
+
+
+def latest_candidate(controller: Controller) -> Trajectory | None:
+    """The memory's last offer, taken or not."""
+    return controller._candidate.plan if controller._candidate else None

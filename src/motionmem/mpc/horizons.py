@@ -1,0 +1,58 @@
+"""The horizon on which a task is controlled: its own, or else its planning problem."""
+
+import numpy as np
+
+from motionmem import _native
+from motionmem.errors import TaskError
+from motionmem.motion import Query, Trajectory
+from motionmem.ocp import problems
+from motionmem.ocp.horizon import Horizon
+from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.control import Controlled
+
+
+def make_horizon(task: CheckedTask) -> Horizon:
+    if not isinstance(task.task, Controlled):
+        return PlanningHorizon(task)
+    horizon = task.task.make_horizon()
+    if not isinstance(horizon, Horizon):
+        raise TaskError(f"{type(task.task).__name__}.make_horizon() returned {type(horizon).__name__}, not a Horizon.")
+    return horizon
+
+
+def improve(horizon: Horizon, guess: Trajectory, iterations: int) -> Trajectory:
+    """Run DDP on the horizon from a guess. Raises ArithmeticError if it diverges."""
+    solver = horizon.solver
+    _native.solve(solver, guess.xs, guess.us, iterations, False, horizon.regularisation)
+    xs, us = _native.iterate(solver)
+    if not np.isfinite(xs.sum() + us.sum() + solver.cost) or solver.preg >= solver.reg_max:
+        raise ArithmeticError("the solver diverged")
+    return Trajectory(xs, us, horizon.dts)
+
+
+class PlanningHorizon(Horizon):
+    """The task's planning problem, begun anew from each measured state, with a cycle for each of its time steps.
+
+    The problem is rebuilt only when the goal or the scene changes.
+    """
+
+    def __init__(self, task: CheckedTask) -> None:
+        self._task = CheckedTask(task.task)  # its own, because it changes the problem that this one keeps
+        self.goal_size = len(task.example.goal)
+        self._build(task.example)
+        self.period = float(self.dts[0])
+        if not self.period > 0 or len({model.nu for model in self.solver.problem.runningModels}) > 1:
+            raise TaskError(
+                f"{task.name}'s knots differ in their controls, so its problem cannot recede as it stands. "
+                "Give the task a make_horizon() method; docs/mpc.md shows how."
+            )
+
+    def aim(self, now: Query, time: float) -> None:
+        if now.scene != self._built.scene or not np.array_equal(now.goal, self._built.goal):
+            self._build(now)
+        self.solver.problem.x0 = now.x0
+
+    def _build(self, query: Query) -> None:
+        problem = self._task.problem(query)
+        self.solver = self._task.task.make_solver(problem)
+        self.dts, self._built = problems.time_steps(problem), query

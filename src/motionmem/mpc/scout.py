@@ -1,0 +1,151 @@
+"""The memory's side of MPC: recall guesses, refine them on the controller's own problem, and offer the best."""
+
+import contextlib
+import queue
+import threading
+from itertools import islice
+from multiprocessing.connection import Connection
+from time import monotonic
+from typing import NamedTuple, Protocol
+
+from motionmem.checkpoints.checkpoint import pack, unpack
+from motionmem.memory.memory import Memory, checked_task, recall
+from motionmem.motion import Query, Trajectory
+from motionmem.mpc.horizons import improve, make_horizon
+from motionmem.parallel import Child, ship, unship
+
+START_TIMEOUT = 60.0  # s
+ANSWER_TIMEOUT = 10.0  # s
+
+
+class MemoryLost(Exception):
+    """The memory will give no more candidates. The message says why."""
+
+
+class Candidate(NamedTuple):
+    """A refined plan, and the time at which it begins."""
+
+    plan: Trajectory
+    time: float
+
+
+class Scout(Protocol):
+    """It works on one question at a time. Both methods may raise MemoryLost."""
+
+    busy: bool
+
+    def ask(self, now: Query, time: float) -> None: ...
+    def collect(self, time: float) -> Candidate | None: ...
+    def close(self) -> None: ...
+
+
+class Refiner:
+    """Answers a question, on a horizon of its own."""
+
+    def __init__(self, memory: Memory) -> None:
+        self.memory, self.horizon = memory, make_horizon(checked_task(memory))
+        assert self.horizon.scouting
+        self.settings = self.horizon.scouting
+
+    def answer(self, now: Query, time: float) -> Candidate | None:
+        horizon = self.horizon
+        horizon.now = now
+        horizon.aim(now, time)
+        question = horizon.question()
+        if question is None:
+            return None
+        found = []
+        for guess in islice(recall(self.memory, question).guesses, self.settings.guesses):
+            with contextlib.suppress(ArithmeticError):
+                plan = improve(horizon, horizon.adopt(guess), self.settings.iterations)
+                # A plan with gaps looks cheaper than it is.
+                if horizon.solver.isFeasible and horizon.admits(plan):
+                    found.append((horizon.solver.cost, plan))
+        return Candidate(min(found, key=lambda each: each[0])[1], time) if found else None
+
+
+class LockstepScout:
+    """Answers in this process, and holds each answer back for a fixed time, so that runs repeat."""
+
+    def __init__(self, memory: Memory) -> None:
+        self._refiner, self.busy = Refiner(memory), False
+
+    def ask(self, now: Query, time: float) -> None:
+        try:
+            self._answer = self._refiner.answer(now, time)
+        except Exception as error:
+            raise MemoryLost(_raised(error)) from error
+        self.busy, self._due = True, time + self._refiner.settings.latency - 1e-9
+
+    def collect(self, time: float) -> Candidate | None:
+        if not self.busy or time < self._due:
+            return None
+        self.busy = False
+        return self._answer
+
+    def close(self) -> None:
+        pass
+
+
+class ProcessScout:
+    """Answers in a child process. A thread does the talking, so that not even a full pipe can block the caller."""
+
+    def __init__(self, memory: Memory) -> None:
+        """Waits until the child is ready."""
+        parcel = ship(memory.task), *pack(memory)
+        self._questions: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[Candidate | MemoryLost | None] = queue.SimpleQueue()
+        self.child, self.busy = Child(_serve), False
+        self._thread = threading.Thread(target=self._relay, name="motionmem-scout", daemon=True)
+        self._thread.start()
+        self._questions.put(parcel)
+        try:
+            if isinstance(ready := self._answers.get(timeout=START_TIMEOUT), MemoryLost):
+                raise ready
+        except BaseException as error:
+            self.close()
+            if isinstance(error, queue.Empty):
+                raise MemoryLost(f"its process did not start within {START_TIMEOUT:g} s") from None
+            raise
+
+    def ask(self, now: Query, time: float) -> None:
+        self.busy, self._asked = True, monotonic()
+        self._questions.put((now, time))
+
+    def collect(self, time: float) -> Candidate | None:
+        if self._answers.empty():
+            if self.busy and monotonic() - self._asked > ANSWER_TIMEOUT:
+                raise MemoryLost(f"it has not answered for {ANSWER_TIMEOUT:g} s")
+            return None
+        self.busy, answer = False, self._answers.get()
+        if isinstance(answer, MemoryLost):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        self._questions.put(None)
+        self.child.close()
+        self._thread.join(timeout=1)
+
+    def _relay(self) -> None:
+        try:
+            for message in iter(self._questions.get, None):
+                self.child.connection.send(message)
+                self._answers.put(self.child.connection.recv())
+        except Exception:  # A pipe that closes under a read raises in several ways.
+            self._answers.put(MemoryLost("its process has ended"))
+
+
+def _serve(connection: Connection) -> None:
+    parcel, manifest, arrays = connection.recv()
+    try:
+        refiner = Refiner(unpack(unship(parcel), manifest, arrays))
+        connection.send(None)
+        while True:
+            connection.send(refiner.answer(*connection.recv()))
+    except Exception as error:
+        connection.send(MemoryLost(_raised(error)))
+
+
+def _raised(error: Exception) -> str:
+    return f"it raised {type(error).__name__}: {str(error).rstrip('.')}"

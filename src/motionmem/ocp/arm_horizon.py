@@ -1,0 +1,168 @@
+"""An arm's receding horizon. Its time steps grow, so that it begins at the control rate and sees a detour's end."""
+
+from functools import lru_cache
+
+import crocoddyl
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from motionmem import _native
+from motionmem.motion import Array, Query, Scene, Trajectory
+from motionmem.ocp.arm import SWEEP_STEP, Arm
+from motionmem.ocp.arm_problem import ArmSettings, Settings, make_knot
+from motionmem.ocp.horizon import Horizon, growing_steps, parameter_gain, slowing, spline
+
+DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
+BRAKING_KNOTS = 50
+
+
+class Tuning(Settings):
+    """Weights are per second, for an arm whose slowest joint makes a half turn in a second. Others are scaled to it.
+
+    The goal's cost is quadratic within its `near` and linear beyond: it tracks closely, yet a far goal pulls no harder
+    than the collision cost can resist.
+    """
+
+    period: PositiveFloat = 0.01  # s
+    knots: PositiveInt = 32
+    duration: PositiveFloat = 2.2  # s
+    substeps: PositiveInt = 3
+    velocity: PositiveFloat = 0.3
+    acceleration: PositiveFloat = 0.006
+    pull: PositiveFloat = 6.0  # per metre from the goal
+    near: PositiveFloat = 0.01  # m
+    lever: PositiveFloat = 0.3  # the metres that a radian counts for
+    stay: PositiveFloat = 4.0  # s for which the last state's costs count, so that a detour pays
+    rest: PositiveFloat = 3.0
+    collision: PositiveFloat = 3e4
+    limits: PositiveFloat = 3e4
+    mending: PositiveFloat = 0.3  # s over which a plan is bent to the measured state
+
+
+class ArmHorizon(Horizon):
+    """A goal has `goal_size` values: joint positions if `in_joints`, else the hand's position or pose."""
+
+    def __init__(
+        self,
+        arm: Arm,
+        scene: Scene,
+        settings: ArmSettings,
+        goal_size: int,
+        in_joints: bool,
+        tuning: Tuning | None = None,
+    ) -> None:
+        """`arm` must be the horizon's own, because its collider follows the scene."""
+        self.arm, self.scene, self.goal_size, self.in_joints = arm, scene, goal_size, in_joints
+        self.tuning = tuning = tuning or Tuning()
+        travel = np.minimum(arm.upper - arm.lower, np.pi) / (settings.pace * arm.robot.velocity)
+        self.tempo = tempo = float(np.clip(travel.max(), 1.0, 20.0))
+        self.period, self.dts = tuning.period, growing_steps(tuning.period, tuning.knots, tuning.duration * tempo)
+        self.times = np.concatenate([[0.0], np.cumsum(self.dts)])
+        self.spans = np.append(self.dts, tuning.stay * tempo)
+        self.least_saving = tuning.pull * tuning.near * tuning.stay * tempo / 2
+
+        self.collider, weights = arm.collider(scene), settings.joint_weights(arm)
+        self.knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in self.spans]
+        self.damping = np.outer([*tuning.velocity * self.dts, tuning.rest * tempo], weights) * tempo**2
+        for number, (knot, span) in enumerate(zip(self.knots, self.spans, strict=True)):
+            knot.dt, knot.sweep = span, self.dts[number - 1] if number else 0.0
+            knot.substeps = int(np.ceil(tuning.substeps * knot.sweep / self.dts[-1] - 1e-9))
+            knot.collision_weight = tuning.collision * span
+            knot.state_weights = np.concatenate([np.zeros(arm.n), self.damping[number]])
+            knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
+            knot.position_weight, knot.hand_scale = tuning.pull / tuning.near * span * (not in_joints), tuning.near
+        problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), self.knots[:-1], self.knots[-1])
+        problem.nthreads = 1
+        self.solver = _native.ArmSolver(problem)
+        self._spline = spline(self.times, np.eye(len(self.times)))
+        self._resampling = lru_cache(16)(self._resampler)
+        phase = np.minimum(self.times / (tuning.mending * tempo), 1)[:, None]
+        self._moved, self._pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * self.times[:, None]
+
+    def aim(self, now: Query, time: float) -> None:
+        arm, q = self.arm, now.x0[: self.arm.n]
+        arm.collider(self.scene if now.scene is None else now.scene)
+        self.solver.problem.x0 = now.x0
+        if self.in_joints:
+            goal = arm.nearest_turn(now.goal, q)
+            self._angular, reference = self._weight_at(goal - q), np.concatenate([goal, np.zeros(arm.n)])
+            weights = np.hstack([np.outer(self._angular * self.spans, np.ones(arm.n)), self.damping])
+            for knot, row in zip(self.knots, weights, strict=True):
+                knot.state_reference, knot.state_weights = reference, row
+            return
+        for knot in self.knots:
+            knot.target = now.goal
+        if self.goal_size == 7:
+            self._angular = self._weight_at(arm.hand.error(q, now.goal)[3:])
+            for knot, span in zip(self.knots, self.spans, strict=True):
+                knot.rotation_weight = self._angular * span
+
+    def first_plan(self) -> Trajectory:
+        q, v = self.now.x0.reshape(2, -1)
+        return self._follow(q + self._pushed * v)
+
+    def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
+        """The result obeys the dynamics from the measured state, so that costs compare fairly."""
+        n, x = self.arm.n, self.now.x0
+        path = self._resampling(round(elapsed, 6)) @ plan.xs[:, :n]
+        knot = min(np.searchsorted(self.times, elapsed, side="right"), len(self.dts)) - 1
+        share = min((elapsed - self.times[knot]) / self.dts[knot], 1.0)
+        v = (1 - share) * plan.xs[knot, n:] + share * plan.xs[knot + 1, n:]
+        path += self.arm.whole_turns(x[:n] - path[0])
+        return self._follow(path + self._moved * (x[:n] - path[0]) + self._pushed * (x[n:] - v))
+
+    def adopt(self, guess: Trajectory) -> Trajectory:
+        path = spline(guess.times, guess.xs[:, : self.arm.n])
+        # A motion that outlasts the horizon is hurried, since one that stops halfway would never look cheaper.
+        hurry = max(1.0, guess.duration / self.times[-2])
+        return self._follow(path(np.minimum(self.times * hurry, guess.duration)))
+
+    def admits(self, candidate: Trajectory) -> bool:
+        path = candidate.xs[:, : self.arm.n]
+        # A robot that is already touching must be allowed a way out.
+        return self.collider.first_collision(path, 2 * SWEEP_STEP) < 0 or not self.collider.is_free(path[0])
+
+    def goal_gain(self, plan: Trajectory) -> Array:
+        n, goal, tuning = self.arm.n, self.now.goal, self.tuning
+        Lxr = np.zeros((len(self.spans), 2 * n, self.goal_size))
+        if self.in_joints:
+            Lxr[:, :n] = -self._angular * np.eye(n)
+        else:
+            nudged = plan.xs[:, None, :n] + DIFFERENCE * np.eye(n + 1, n, -1)
+            poses = self.arm.hand.poses(nudged.reshape(-1, n)).reshape(-1, n + 1, 7)
+            distances = np.linalg.norm(poses[:, 0, :3] - goal[:3], axis=1)
+            slopes = tuning.pull / np.hypot(tuning.near, distances)
+            Lxr[:, :n, :3] = -slopes[:, None, None] * (poses[:, 1:, :3] - poses[:, :1, :3]) / DIFFERENCE
+            if self.goal_size == 7:
+                signs = np.sign(np.einsum("kjq,kq->kj", poses[:, 1:, 3:], poses[:, 0, 3:]))[..., None]
+                turns = signs * poses[:, 1:, 3:] @ _turn_rates(poses[:, 0, 3:]).transpose(0, 2, 1) / DIFFERENCE
+                Lxr[:, :n, 3:] = -self._angular * turns @ _turn_rates(goal[3:])
+        return parameter_gain(self.solver, Lxr * self.spans[:, None, None])
+
+    def braking(self, plan: Trajectory, after: float) -> Trajectory:
+        """Along the plan's own path, which is known to be free."""
+        along, _, dts = slowing(after, BRAKING_KNOTS)
+        path = self._spline(np.minimum(along, self.times[-1])) @ plan.xs[:, : self.arm.n]
+        return self._through(path, (path[1] - path[0]) / dts[0], dts)
+
+    def _weight_at(self, angles: Array) -> float:
+        """The quadratic weight that pulls on these angles as a distance's cost would on the hand."""
+        tuning = self.tuning
+        return tuning.pull * tuning.lever**2 / float(np.hypot(tuning.near, tuning.lever * np.linalg.norm(angles)))
+
+    def _resampler(self, elapsed: float) -> Array:
+        return self._spline(np.minimum(self.times + elapsed, self.times[-1]))
+
+    def _follow(self, path: Array) -> Trajectory:
+        return self._through(path, self.now.x0[self.arm.n :], self.dts)
+
+    def _through(self, path: Array, v0: Array, dts: Array) -> Trajectory:
+        vs = np.vstack([v0, np.diff(path, axis=0) / dts[:, None]])
+        us = self.arm.dynamics.torques(path[:-1], vs[:-1], np.diff(vs, axis=0) / dts[:, None])
+        return Trajectory(np.hstack([path, vs]), us, dts)
+
+
+def _turn_rates(quaternions: Array) -> Array:
+    """The rotation vector, in the world frame, per change of a unit quaternion x, y, z, w; shape (..., 3, 4)."""
+    x, y, z, w = np.moveaxis(quaternions, -1, 0)
+    return 2 * np.moveaxis(np.array([[w, -z, y, -x], [z, w, -x, -y], [-y, x, w, -z]]), (0, 1), (-2, -1))

@@ -1,0 +1,218 @@
+"""The closed loop: a controller, its policies, and a robot in MuJoCo."""
+
+import contextlib
+import gc
+import math
+import numbers
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from motionmem.errors import InputError, suggest, whole_number
+from motionmem.memory.memory import Memory, checked_task
+from motionmem.motion import Array
+from motionmem.mpc.controller import Controller, Observer, latest_candidate, observe_cycles
+from motionmem.mpc.policy import Policy
+from motionmem.simulation.physics import Diverged, Physics
+from motionmem.simulation.recorder import Recorder
+from motionmem.simulation.records import Run
+from motionmem.simulation.viewer import Viewer
+from motionmem.tasks.control import Scenario, Simulated
+
+LONGEST = 86_400.0  # s
+PUSH_LASTS = 0.1  # s
+
+
+@dataclass(frozen=True)
+class Disturbances:
+    """What the controller is not told. The payload and the push act on a floating base, or else on the last link.
+
+    Attributes:
+        delay: How long after its cycle a policy reaches the motors, s.
+        payload: An extra mass, kg.
+        push: A force along the world's y axis, N, for 0.1 s.
+        push_time: When the push begins, s. By default, halfway through the run.
+    """
+
+    delay: float = 0.0
+    payload: float = 0.0
+    push: float = 0.0
+    push_time: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_range(self.delay, "The delay, in seconds,", 0, 1)
+        _check_range(self.payload, "The payload, in kg,", 0, 1e4)
+        _check_range(self.push, "The push, in N,", -1e5, 1e5)
+        _check_range(self.push_time or 0, "The push's time", 0, LONGEST)
+
+
+def make_scenario(memory: Memory, name: str | None, seed: int) -> tuple[str, Scenario]:
+    """One of the task's scenarios and its name; by default the first."""
+    checked = checked_task(memory)
+    if not isinstance(checked.task, Simulated):
+        raise InputError(
+            f"{checked.name} has no robot to simulate. Run motionmem.Controller in a loop of your own, or give the "
+            "task the methods scenario_names() and make_scenario(); docs/mpc.md shows both."
+        )
+    names = checked.task.scenario_names()
+    name = names[0] if name is None else name
+    if name not in names:
+        raise InputError(f"{checked.name} has no scenario '{name}'. {suggest(str(name), names)}")
+    return name, checked.task.make_scenario(name, np.random.default_rng(seed))
+
+
+def simulate(
+    memory: Memory,
+    seconds: float | None = None,
+    seed: int = 0,
+    use_memory: bool = True,
+    switch: str = "smooth",
+    *,
+    scenario: str | Scenario | None = None,
+    realtime: bool = False,
+    disturbances: Disturbances | None = None,
+    viewer: Viewer | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    observer: Observer | None = None,
+) -> Run:
+    """Run the memory's task under MPC in MuJoCo.
+
+    Args:
+        seconds: By default, the scenario's own length.
+        scenario: One of the task's by name, or your own. By default, the task's first.
+        realtime: The robot follows the wall clock and waits for no solver. Otherwise the run is in lock-step, and
+            repeats exactly from its seed.
+        viewer: Shows the run, which it slows to the wall clock, and lets its user drag the target.
+        progress: Called with the whole seconds done and due.
+        observer: Called with (problem, xs, us) just before the one iteration of each cycle.
+    """
+    seed = whole_number(seed, "The seed", 0)
+    if seconds is not None:
+        _check_range(seconds, "The run's length, in seconds,", 0.01, LONGEST)
+    name, chosen = (
+        (type(scenario).__name__, scenario) if isinstance(scenario, Scenario) else make_scenario(memory, scenario, seed)
+    )
+    with Controller(memory, use_memory=use_memory, switch=switch, lockstep=not realtime) as controller:
+        observe_cycles(controller, observer)
+        loop = ClosedLoop(controller, chosen, seconds or chosen.seconds, disturbances or Disturbances(), viewer)
+        faults = []
+        try:
+            loop.run(realtime, progress)
+        except Diverged:
+            faults.append(f"The simulation diverged at {loop.time:.3f} s, which ended the run.")
+    recorder = loop.recorder
+    return Run(
+        task=checked_task(memory).name,
+        scenario=name,
+        seed=seed,
+        seconds=round(loop.time, 9),
+        period=controller.period,
+        use_memory=use_memory,
+        switch=switch,
+        realtime=realtime,
+        measures=chosen.measures(),
+        min_clearance=recorder.min_clearance,
+        switch_torque_step=recorder.switch_torque_step(),
+        late_cycles=loop.late_cycles,
+        failed_cycles=loop.failed_cycles,
+        faults=(*controller.faults, *faults),
+        plant=chosen.plant,
+        history=recorder.history(),
+    )
+
+
+class ClosedLoop:
+    """One thread plays both sides. In real time, the ticks that fell due during a solve are made up after it, under
+    the policy that the motors had meanwhile, so the robot moves exactly as if it had not waited."""
+
+    def __init__(
+        self, controller: Controller, scenario: Scenario, seconds: float, trouble: Disturbances, viewer: Viewer | None
+    ) -> None:
+        self.controller, self.scenario, self.seconds = controller, scenario, seconds
+        self.trouble, self.viewer, self.tick = trouble, viewer, scenario.plant.tick
+        self.scene = scenario.scene(0.0)
+        self.physics = Physics(scenario.plant, self.scene, scenario.x0, trouble.payload)
+        self.recorder = Recorder(scenario)
+        self.x, self.ticks, self.late_cycles, self.failed_cycles = self.physics.state(), 0, 0, 0
+        self.arriving: deque[tuple[float, Policy]] = deque()
+        self.push_time = seconds / 2 if trouble.push_time is None else trouble.push_time
+
+    @property
+    def time(self) -> float:
+        return self.ticks * self.tick
+
+    def run(self, realtime: bool, progress: Callable[[int, int], None] | None) -> None:
+        period, viewer = self.controller.period, self.viewer
+        if viewer:
+            viewer.begin(self.scenario)
+        # The robot is let go once it has a first plan.
+        self.goal = self.scenario.goal(0.0, self.x)
+        self.policy = self.controller.step(self.x, self.goal, self.scene, time=0.0)
+        cycle, shown = 0, -1
+        with _short_collections() if realtime else contextlib.nullcontext():
+            start = time.perf_counter()
+            while self.time < self.seconds - self.tick / 2 and not self.scenario.over:
+                policy, spent = self.cycle()
+                cycle += 1
+                if realtime:
+                    ready = time.perf_counter() - start
+                    # Every period that ends without its policy counts, those that had no cycle at all included.
+                    missed = max(0, math.ceil(min(ready, self.seconds) / period - 1e-9) - cycle)
+                    self.late_cycles, cycle = self.late_cycles + missed, cycle + missed
+                else:
+                    ready = self.time
+                    self.late_cycles += spent > period
+                self.arriving.append((ready + self.trouble.delay, policy))
+                if viewer:
+                    viewer.show(self.x, self.goal, self.scene, policy.plan, latest_candidate(self.controller))
+                if progress and int(self.time) > shown:
+                    progress(shown := int(self.time), math.ceil(self.seconds))
+                # The policies up to the next cycle are all known, so its ticks need not wait for the clock.
+                self.advance(min(cycle * period, self.seconds))
+                if realtime or viewer:
+                    time.sleep(max(0.0, start + cycle * period - time.perf_counter()))
+
+    def cycle(self) -> tuple[Policy, float]:
+        scenario, now = self.scenario, self.time
+        self.scene, self.goal = scenario.scene(now), scenario.goal(now, self.x)
+        if self.viewer:
+            self.goal = self.viewer.dragged(self.goal)
+        self.physics.move(self.scene)
+        scenario.observe(now, self.x, self.goal)
+        began = time.perf_counter()
+        policy = self.controller.step(self.x, self.goal, self.scene, time=now)
+        spent = time.perf_counter() - began
+        self.failed_cycles += bool(policy.fault)
+        self.recorder.cycle(now, spent, policy.switched)
+        return policy, spent
+
+    def advance(self, until: float) -> None:
+        push: Array = np.array([0.0, self.trouble.push, 0.0])
+        for _ in range(max(1, round(until / self.tick) - self.ticks)):
+            now = self.time
+            while self.arriving and self.arriving[0][0] <= now + 1e-9:
+                self.policy = self.arriving.popleft()[1]
+                if self.policy.switched:
+                    self.recorder.switch_arrived()
+            u = self.policy(self.x, time=now)
+            self.recorder.tick(now, self.x, u, self.goal, self.scene)
+            self.physics.step(u, push if 0 <= now - self.push_time + 1e-9 < PUSH_LASTS else None)
+            self.x, self.ticks = self.physics.state(), self.ticks + 1
+
+
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection walks every loaded library's objects, which takes several periods."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+def _check_range(value: object, name: str, least: float, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} is {value!r:.80}, but must be from {least:g} to {most:g}.")
