@@ -11,14 +11,18 @@ from motionmem.motion import Array
 from motionmem.world.description import Description, LinkFit, Spheres, pack_pairs
 from motionmem.world.fitting import Solid, surface_points
 from motionmem.world.geometry import Geometry
+from motionmem.world.joints import listed
 from motionmem.world.pairs import PairChooser
 from motionmem.world.reach import drop_unreachable
 from motionmem.world.spec import Fit
 from motionmem.world.srdf import Srdf
+from motionmem.world.surfaces import area
 from motionmem.world.urdf import Urdf
 
 # The share of the gap between two close links that each one's spheres may take.
 _GAP_SHARE = 0.4
+# A plate whose surface is this many squared tolerances takes about 300 spheres.
+_AREA_PER_TOLERANCE = 1200
 
 
 def add_collision_model(
@@ -46,6 +50,12 @@ def add_collision_model(
         for row in spheres[link.name]
     )
     report = {name: LinkFit(count=len(each), overshoot=covers.overshoot(name)) for name, each in spheres.items()}
+    fixed = [link.name for link in links if link.joint == 0 and link.name in covers.spheres]
+    if bulky := [name for name in fixed if report[name].count > 60]:
+        notes.append(
+            f"Spheres suit the large fixed link {listed(bulky)} poorly. If it is furniture, put it in the scene, and "
+            f"set 'spheres: {{{bulky[0]}: []}}'."
+        )
     pairs = drop_unreachable(description, Spheres.from_rows(rows), choice.pairs) if covers.spheres else choice.pairs
     return description.model_copy(update={"spheres": rows, "partners": pack_pairs(pairs, len(rows)), "fit": report})
 
@@ -76,11 +86,15 @@ class _Covers:
 
         def count_at(scale: float) -> int:
             # Idle links start twice as coarse, and give way first when spheres are short.
-            idle_scale = max(min(2 * scale**2, 3), scale)
+            coarse = min(2 * scale**2, 3)
             for link in links:
-                found = fitted(link, tolerance * (idle_scale if link.joint in idle else scale))
-                self._solids[link.name], self._keep_out[link.name], self.spheres[link.name] = found
-            return sum(map(len, self.spheres.values()))
+                wanted = tolerance * (max(coarse, scale) if link.joint in idle else scale)
+                if link.joint == 0 and not fit.budget:
+                    wanted = max(tolerance * coarse, math.sqrt(area(link.triangles) / _AREA_PER_TOLERANCE))
+                self._solids[link.name], self._keep_out[link.name], self.spheres[link.name] = fitted(link, wanted)
+            # A table in the URDF must not make the arm's spheres coarse, so fixed links count only up to a point.
+            fixed = sum(len(self.spheres[link.name]) for link in links if link.joint == 0)
+            return sum(map(len, self.spheres.values())) - (0 if fit.budget else max(fixed - budget // 3, 0))
 
         count_at(_least_scale(count_at, max(budget, len(links)), max(2.0, 0.03 * size / tolerance)))
 
@@ -107,7 +121,7 @@ class _Covers:
 
 
 def _idle(links: list[Geometry], description: Description, urdf: Urdf) -> set[int]:
-    """The joints whose links get coarse spheres: the world, and a trunk that carries a locked limb beside a free one."""
+    """The joints with coarse spheres: the world, and a trunk that carries a locked limb beside a free one."""
     moving = [urdf.movable[body.name] for body in description.bodies if body.name in urdf.movable]
     on_the_way = {name for joint in moving for name in urdf.above[joint.child]}
     carriers = {link.joint for link in links if not on_the_way.issuperset(urdf.above[link.name])}
@@ -143,7 +157,7 @@ def _toward(solid: Solid, facing: Array) -> Array:
 
 
 def _above_mount(solid: Solid, poses: Array) -> Array:
-    """Points that keep a link's spheres off the table that the robot stands on, z = 0, if the link never gets far off."""
+    """Points that keep spheres off the table that the robot stands on, z = 0, for a link that stays close to it."""
     ups, heights = poses[:, 2, :3], poses[:, 2, 3]
     lowest = (solid.points[:: len(solid.points) // 500 + 1] @ ups.T + heights).min(axis=0)
     if not 0.004 < lowest.max() < 1.5 * solid.tolerance:

@@ -1,12 +1,12 @@
 """A whole robot as plain data, and the Pinocchio model that it stands for."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pinocchio as pin
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from motionmem.motion import Array
 
@@ -33,7 +33,7 @@ class Body(_Record):
     kind: Literal["fixed", "floating", "revolute", "prismatic"]
     parent: int
     placement: Placement
-    inertia: tuple[float, float, float, float, float, float, float, float, float, float]
+    inertia: Annotated[tuple[float, ...], Field(min_length=10, max_length=10)]
     axis: Vector = (0.0, 0.0, 0.0)
     lower: float = 0.0
     upper: float = 0.0
@@ -134,6 +134,13 @@ def unpack_placement(placement: Placement) -> pin.SE3:
     return pin.SE3(np.array(placement[:3]), np.array(placement[3]))
 
 
+def make_inertia(mass: float, centre: Array, tensor: Array) -> pin.Inertia:
+    """Pinocchio's constructor refuses a tensor with a negative moment, which real URDFs have and its reader accepts."""
+    inertia = pin.Inertia.Zero()
+    inertia.mass, inertia.lever, inertia.inertia = float(mass), centre, tensor
+    return inertia
+
+
 def pack_inertia(inertia: pin.Inertia) -> tuple[float, ...]:
     """An inertia as `Body.inertia`."""
     return (inertia.mass, *inertia.lever.tolist(), *inertia.inertia[np.tril_indices(3)].tolist())
@@ -158,7 +165,7 @@ def build_model(description: Description) -> pin.Model:
             armature += [body.armature] * joint.nv
         mass, x, y, z, xx, xy, yy, xz, yz, zz = body.inertia
         tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-        model.inertias[index] = pin.Inertia(mass, np.array([x, y, z]), tensor)
+        model.inertias[index] = make_inertia(mass, np.array([x, y, z]), tensor)
     model.armature = np.array(armature, dtype=np.float64)
     for frame in description.frames:
         placement = unpack_placement(frame.placement)

@@ -31,7 +31,7 @@ def complete_dynamics(description: Description, reach: float, notes: list[str]) 
     joints = independent(description)
     needed = gravity.max(axis=0) / _GRAVITY_SHARE + _ACCELERATION * inertia
     assumed = {
-        joint.name: {"effort": float(f"{max(effort, 1.0):.2g}")}
+        joint.name: {"effort": float(f"{max(effort, 0.05 * needed.max(), 1.0):.2g}")}
         for joint, effort in zip(joints, needed, strict=True)
         if joint.effort == 0
     }

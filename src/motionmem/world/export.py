@@ -93,7 +93,7 @@ def write_trajectory(
 def resample(trajectory: Trajectory, rate: float) -> Trajectory:
     """A joint-space trajectory at `rate` Hz, ending on its last state at the first tick at or after its end.
 
-    States lie on the straight lines between the knots and controls are held, so each keeps the limits that the knots do.
+    States lie on the straight lines between knots and controls are held, so both keep the knots' limits.
     """
     times = trajectory.times
     if (trajectory.dts <= 0).any():

@@ -21,7 +21,7 @@ Indices = NDArray[np.intp]
 _MAX_VOXELS = 150_000
 _MAX_CENTRES = 300
 _MAX_POINTS = 500
-_NUDGES = (1.0, 0.6, 0.3, 0.0)  # In voxels.
+_NUDGES = (1.0, 0.6, *[0.3] * 10)  # In voxels. The rounds after the fourth run only while points are missed.
 _AROUND = np.array([each for each in itertools.product((-1, 0, 1), repeat=3) if sum(map(abs, each)) in (1, 3)])
 
 
@@ -40,11 +40,13 @@ class Solid:
         corners = triangles.reshape(-1, 3)
         low, high = corners.min(axis=0), corners.max(axis=0)
         extent = high - low
-        self.tolerance = tolerance = max(min(tolerance, extent.max()), 1e-4)
+        self.tolerance = tolerance = max(min(tolerance, 0.6 * extent.max()), 1e-4)
         step = max(tolerance / 2, (np.prod(extent + 3 * tolerance) / _MAX_VOXELS) ** (1 / 3), extent.max() / 300)
         self._step = step = min(step, max(extent.max() / 8, tolerance / 4))
         self._patches = subdivide(triangles, 2 * step)
         samples = np.concatenate([self._patches.sum(axis=1) / 3, self._patches.reshape(-1, 3)])
+        # Each voxel keeps its last sample. The outermost is the likeliest to be on an edge or corner.
+        samples = samples[np.argsort(np.abs(samples - (low + high) / 2) @ np.ones(3), kind="stable")]
 
         # An odd count of voxels puts one on each middle plane, where a symmetric link's best centres lie.
         shape = 2 * np.ceil((extent / 2 + tolerance) / step).astype(int) + 3
@@ -86,7 +88,7 @@ class Solid:
         pool = grid = largest(self._centres)
         points = self._targets[_thin(self._targets, self._outward, self._step, _MAX_POINTS)]
         chosen = pool[:0]
-        for nudge in _NUDGES:
+        for done, nudge in enumerate(_NUDGES, 1):
             excess = _excess(points, pool)
             if len(lonely := points[excess.min(axis=1) > 0]):
                 # A point that no sphere reaches, as on a thin part, gets its own: about it, and further inward.
@@ -97,10 +99,12 @@ class Solid:
                 excess = _excess(points, pool)
             chosen = pool[_choose(excess, np.arange(len(chosen)))]
             missed = _excess(self._targets, chosen).min(axis=1)
-            if len(chosen) == 1 and nudge < 1 and missed.max() <= 0:
+            if done >= (2 if len(chosen) == 1 else 4) and missed.max() < 0.1 * self.tolerance:
                 break
             if len(stray := self._targets[missed > 0]):
-                points = np.concatenate([points, stray[_thin(stray, missed[missed > 0], self._step, _MAX_POINTS // 4)]])
+                points = np.concatenate(
+                    [points, stray[_thin(stray, missed[missed > 0], self._step, 100 + 4 * len(chosen))]]
+                )
             # The next round also tries centres between the voxels, near those that did well.
             near = (chosen[:, None, :3] + nudge * self._step * _AROUND).reshape(-1, 3)
             pool = np.concatenate([chosen, largest(near[self._inner.flat[self._cells(near)]]), grid])

@@ -64,7 +64,8 @@ def gather_geometry(
         problem = (
             f"The collision mesh '{missing[0][1]}' was not found, and the links without theirs are "
             f"{listed(dict(missing))}. Under 'robot' in the task file, add 'packages: [FOLDER]' with the folder that "
-            f"holds the meshes' package, or give each link's spheres: 'spheres: {{{missing[0][0]}: [[X, Y, Z, RADIUS]]}}'."
+            f"holds the meshes' package, or give each link's spheres: "
+            f"'spheres: {{{missing[0][0]}: [[X, Y, Z, RADIUS]]}}'."
         )
         if need_meshes:
             raise InputError(f"{urdf.path}: {problem}")

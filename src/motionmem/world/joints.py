@@ -17,6 +17,7 @@ ASSUMED_SPEED = {"revolute": 1.5, "continuous": 1.5, "prismatic": 0.25}
 _UNLIMITED = 1e3
 # A joint that only turns the whole gripper is part of the wrist.
 _FINGER = re.compile("finger|thumb|knuckle|jaw|claw|gripper(?!.*(?:roll|pitch|yaw|rot|mount))", re.IGNORECASE)
+_DIGIT = re.compile("(?<![a-z])(?:index|middle|ring|pinky|little)(?![a-z])", re.IGNORECASE)
 _HOME_NAMES = ("home", "ready", "default", "half_sitting", "standing", "neutral")
 
 
@@ -112,18 +113,13 @@ def _check_names(urdf: Urdf, spec: RobotSpec, mimics: dict[str, Mimic]) -> None:
 
 def _mimics(urdf: Urdf, notes: list[str]) -> dict[str, Mimic]:
     """Each follower's relation to the independent joint at the head of its chain."""
-    known = {joint.name: joint for joint in urdf.joints}
-    if stray := [
-        name for name, joint in urdf.movable.items() if joint.mimic and joint.mimic.leader not in urdf.movable
-    ]:
-        for name in stray:
-            leader = known[name].mimic.leader  # type: ignore[union-attr]
-            state = "fixed" if leader in known else "not in the URDF"
-            notes.append(f"{name} mimics {leader}, which is {state}, so it is taken as a joint of its own.")
+    steps = {name: joint.mimic for name, joint in urdf.movable.items() if joint.mimic}
+    if strays := [name for name, step in steps.items() if step.leader not in urdf.movable]:
+        notes.append(f"These mimic a joint that is fixed or absent, and are locked unless 'free': {listed(strays)}.")
     mimics = {}
     for name in urdf.movable:
         total, seen = Mimic(name, 1.0, 0.0), {name}
-        while (step := known[total.leader].mimic) and total.leader not in stray:
+        while (step := steps.get(total.leader)) and total.leader not in strays:
             if step.leader in seen:
                 raise InputError(f"{urdf.path}: joint '{step.leader}' mimics itself. Remove one <mimic> of the loop.")
             seen.add(step.leader)
@@ -136,7 +132,9 @@ def _mimics(urdf: Urdf, notes: list[str]) -> dict[str, Mimic]:
 
 
 def _pinned(joint: Joint, spec: RobotSpec) -> bool:
-    """Whether the limits leave the joint one position. Two zeros in a URDF mean that they were never filled in."""
+    """Whether a leader has only one position. Two zero limits in a URDF mean that they were never filled in."""
+    if joint.mimic:
+        return True
     if given := setting(spec.limits.position, joint.name, None):
         return given[0] == given[1]
     return joint.kind != "continuous" and joint.lower == joint.upper != 0
@@ -147,6 +145,12 @@ def _fingers(urdf: Urdf, mimics: dict[str, Mimic]) -> list[str]:
     chains = {name: urdf.above[joint.child] for name, joint in urdf.movable.items()}
     beyond = {name: {other for other, chain in chains.items() if name in chain} for name in chains}
     jaws = [name for name, joint in urdf.movable.items() if joint.kind == "prismatic" and beyond[name] == {name}]
+    has_thumb = any("thumb" in name.lower() for name in chains)
+
+    def is_finger(name: str) -> bool:
+        digit = has_thumb and _DIGIT.search(name)
+        return bool(digit or _FINGER.search(name) or "finger" in urdf.movable[name].child.lower())
+
     fingers: list[str] = []
     for name, chain in chains.items():
         if name in mimics:
@@ -154,9 +158,7 @@ def _fingers(urdf: Urdf, mimics: dict[str, Mimic]) -> list[str]:
         group = {name} | {follower for follower, mimic in mimics.items() if mimic.leader == name}
         moved = set().union(*(beyond[member] for member in group))
         coupled = len(group) > 1 and moved == group
-        named = all(
-            _FINGER.search(each) or "finger" in urdf.movable[each].child.lower() for each in moved - mimics.keys()
-        )
+        named = all(map(is_finger, moved - mimics.keys()))
         parallel = name in jaws and any(other != name and chains[other][:-1] == chain[:-1] for other in jaws)
         if coupled or named or parallel:
             fingers.append(name)

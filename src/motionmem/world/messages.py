@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from motionmem.errors import InputError, suggest
 from motionmem.world.robot import Robot
-from motionmem.world.schema import Number
+from motionmem.world.schema import Number, without_blanks
 
 
 def _components(value: Any, keys: str) -> Any:
@@ -50,9 +50,7 @@ class Message(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_blanks(cls, data: Any) -> Any:
-        if isinstance(data, dict) and None in data.values():
-            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
-        return data
+        return without_blanks(cls, data)
 
 
 class Header(Message):
@@ -81,7 +79,7 @@ class Transform(Message):
 
 class Primitive(Message):
     type: str
-    dimensions: list[Number] = []
+    dimensions: tuple[Number, ...] = ()
     polygon: Any = None
 
     @property
@@ -92,16 +90,16 @@ class Primitive(Message):
 
 class JointState(Message):
     header: Any = None
-    name: list[str] = []
-    position: list[Number] = []
-    velocity: list[Number] = []
+    name: tuple[str, ...] = ()
+    position: tuple[Number, ...] = ()
+    velocity: tuple[Number, ...] = ()
     effort: Any = None
 
 
 class MultiDofJointState(Message):
     header: Header = Header()
-    joint_names: list[str] = []
-    transforms: list[Transform] = []
+    joint_names: tuple[str, ...] = ()
+    transforms: tuple[Transform, ...] = ()
     twist: Any = None
     wrench: Any = None
 
@@ -109,7 +107,7 @@ class MultiDofJointState(Message):
 class RobotState(Message):
     joint_state: JointState = JointState()
     multi_dof_joint_state: MultiDofJointState = MultiDofJointState()
-    attached_collision_objects: list[Any] = []
+    attached_collision_objects: tuple[Any, ...] = ()
     is_diff: Any = None
 
     def refuse_unsupported(self, source: str, key: str) -> None:

@@ -1,7 +1,7 @@
 """Chooses the sphere pairs to check for self-collision.
 
-Given spheres are the truth, so only their pairs that overlap in every posture are dropped. Fitted spheres stick out, and
-on links close in the chain they overlap where the links do not. There the links' own geometry decides which pairs stay.
+Given spheres are the truth, so only their pairs that overlap in every posture are dropped. Fitted spheres stick out,
+and often overlap where close links do not. There the links' own geometry decides which pairs stay.
 """
 
 import itertools
@@ -29,7 +29,7 @@ _CONTACTS = 8  # Found for each posture in which two links touch.
 
 @dataclass(frozen=True)
 class Choice:
-    """Sphere pairs, shape (m, 2), and the link pairs that lost some because they overlap at home, and with what notes."""
+    """Sphere pairs, shape (m, 2); the links that lost needed ones for overlapping at home; and notes for the user."""
 
     pairs: NDArray[np.int64]
     crowded: list[tuple[str, str]]
@@ -79,9 +79,8 @@ class PairChooser:
         }
         pairs, crowded, touching, colliding = [np.empty((0, 2), np.int64)], [], [], []
         for a, b in self._candidates:
-            first, second = centres[a.name], centres[b.name]
-            squares = (first**2).sum(2)[:, :, None] + (second**2).sum(2)[:, None] - 2 * first @ second.mT
-            overlaps = squares <= (spheres[a.name][:, 3:] + spheres[b.name][:, 3]) ** 2
+            sides = [(centres[name], spheres[name][:, 3]) for name in (a.name, b.name)]
+            overlaps = _overlaps(*sides[0], *sides[1])
             keep = np.ones_like(overlaps[0]) if _fitted(a, b) else ~overlaps.all(axis=0)
             between = len(self._chains[a.name] ^ self._chains[b.name])
             meet = overlaps.any(axis=(1, 2))
@@ -94,7 +93,6 @@ class PairChooser:
                 # The postures are dense enough to trust only over the few joints between close links.
                 if between < _NEAR and not touches.any():
                     continue
-                sides = [(centres[name], spheres[name][:, 3]) for name in (a.name, b.name)]
                 keep = _useful(overlaps, touches, contacts, sides)
                 if between > _NEAR:
                     keep |= overlaps[0] | (overlaps.mean(axis=0) < _TOO_OFTEN)
@@ -105,12 +103,12 @@ class PairChooser:
                 colliding.append((a.name, b.name))
             pairs.append(np.argwhere(keep) + np.array([starts[a.name], starts[b.name]]))
 
-        found = {
-            "These links touch in most postures, and are not checked against each other: {}.": touching,
-            "These links nearly touch at home, and their closest parts are not checked against each other: {}.": crowded,
-            "At home the robot collides with itself: {}. Choose another 'posture', or disable the pairs in an SRDF.": colliding,
-        }
-        notes = [text.format(listed(" with ".join(pair) for pair in links)) for text, links in found.items() if links]
+        found = (
+            (touching, "These links touch in most postures, and are not checked against each other: {}."),
+            (crowded, "These links are close at home, and their closest parts are not checked for contact: {}."),
+            (colliding, "At home the robot collides with itself: {}. Set 'posture', or disable the pairs in an SRDF."),
+        )
+        notes = [text.format(listed(" with ".join(pair) for pair in links)) for links, text in found if links]
         return Choice(np.concatenate(pairs), crowded, notes)
 
     def _contacts_at(self, a: Geometry, b: Geometry, posture: int) -> Array:
@@ -126,6 +124,16 @@ class PairChooser:
             coal.collide(a.mesh, first, b.mesh, second, request, result)
             self._contacts[key] = np.array([result.getContact(i).pos.copy() for i in range(result.numContacts())])
         return self._contacts[key]
+
+
+def _overlaps(first: Array, first_radii: Array, second: Array, second_radii: Array) -> NDArray[np.bool_]:
+    """Which spheres of two links overlap in each posture, shape (postures, a, b)."""
+    reach = (first_radii[:, None] + second_radii) ** 2
+    block = max(1_000_000 // reach.size, 1)
+    blocks = ((first[start : start + block], second[start : start + block]) for start in range(0, _POSTURES, block))
+    return np.concatenate(
+        [(a**2).sum(2)[:, :, None] + (b**2).sum(2)[:, None] - 2 * a @ b.mT <= reach for a, b in blocks]
+    )
 
 
 def _useful(

@@ -29,6 +29,8 @@ def load_yaml(text: str, source: str) -> Any:
     try:
         documents = _Builder(text, source).documents()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # Newer parsers, which read ahead, meet their own limit first.
+            raise InputError(f"{source} is nested more than {MAX_DEPTH} levels deep, which is the limit.") from None
         line = error.problem_mark.line if error.problem_mark else 0
         lines = text.split("\n")
         hint = " Indent with spaces, not tabs." if "\t" in lines[min(line, len(lines) - 1)] else ""

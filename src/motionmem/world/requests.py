@@ -97,8 +97,8 @@ class _JointConstraint(Message):
 
 
 class _Region(Message):
-    primitives: list[Primitive] = []
-    primitive_poses: list[Pose] = []
+    primitives: tuple[Primitive, ...] = ()
+    primitive_poses: tuple[Pose, ...] = ()
     meshes: Any = None
     mesh_poses: Any = None
 
@@ -123,9 +123,9 @@ class _OrientationConstraint(Message):
 
 
 class _Goal(Message):
-    joint_constraints: list[_JointConstraint] = []
-    position_constraints: list[_PositionConstraint] = []
-    orientation_constraints: list[_OrientationConstraint] = []
+    joint_constraints: tuple[_JointConstraint, ...] = ()
+    position_constraints: tuple[_PositionConstraint, ...] = ()
+    orientation_constraints: tuple[_OrientationConstraint, ...] = ()
     visibility_constraints: Any = None
     name: Any = None
 

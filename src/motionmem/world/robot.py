@@ -47,7 +47,7 @@ class Robot:
             joint mimics a free one.
         offset: See `coupling`.
         home: A posture within the limits, shape (n,).
-        base_pose: The root link's position and x, y, z, w quaternion at home, shape (7,). A fixed base is at the origin.
+        base_pose: The root link's position and x, y, z, w quaternion at home, shape (7,). The origin if it is fixed.
         locked: Every movable joint of the URDF that the model lacks, and the position it is held at.
         spheres: They cover the collision geometry.
         pairs: The spheres to check against each other, shape (m, 2). No pair is on one joint.

@@ -24,8 +24,8 @@ class _Object(Message):
     header: Header = Header()
     id: str = ""
     pose: Pose | None = None
-    primitives: list[Primitive] = []
-    primitive_poses: list[Pose] = []
+    primitives: tuple[Primitive, ...] = ()
+    primitive_poses: tuple[Pose, ...] = ()
     meshes: Any = None
     planes: Any = None
     operation: str = "add"
@@ -37,7 +37,7 @@ class _Object(Message):
 
 
 class _World(Message):
-    collision_objects: list[_Object] = []
+    collision_objects: tuple[_Object, ...] = ()
     octomap: Any = None
 
 
@@ -58,23 +58,23 @@ class _Scale(Message):
 
 
 class _Row(Message):
-    enabled: list[bool] = []
+    enabled: tuple[bool, ...] = ()
 
 
 class _Allowed(Message):
-    entry_names: list[str] = []
-    entry_values: list[list[bool] | _Row] = []
-    default_entry_names: list[str] = []
-    default_entry_values: list[bool] = []
+    entry_names: tuple[str, ...] = ()
+    entry_values: tuple[list[bool] | _Row, ...] = ()
+    default_entry_names: tuple[str, ...] = ()
+    default_entry_values: tuple[bool, ...] = ()
 
 
 class _PlanningScene(Message):
     world: _World = _World()
     robot_state: RobotState = RobotState()
-    fixed_frame_transforms: list[_FixedFrame] = []
+    fixed_frame_transforms: tuple[_FixedFrame, ...] = ()
     allowed_collision_matrix: _Allowed = _Allowed()
-    link_padding: list[_Padding] = []
-    link_scale: list[_Scale] = []
+    link_padding: tuple[_Padding, ...] = ()
+    link_scale: tuple[_Scale, ...] = ()
     name: Any = None
     robot_model_name: Any = None
     object_colors: Any = None
@@ -177,7 +177,7 @@ def _obstacles(item: _Object, index: int, frames: Frames, source: str | PathLike
         if primitive.shape in ("cylinder", "capsule"):
             if len(size) != 2:
                 raise InputError(
-                    f"{where}: a {primitive.shape}'s 'dimensions' are height and radius, but it has {size}."
+                    f"{where}: a {primitive.shape}'s 'dimensions' are height and radius, but it has {list(size)}."
                 )
             size = size[::-1]
         yield make_obstacle(primitive.shape, size, base * pose, name, where)

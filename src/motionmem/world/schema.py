@@ -23,6 +23,13 @@ def _not_boolean(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 
 
+def without_blanks(model_class: type[BaseModel], data: Any) -> Any:
+    """A block without its known keys that have no value, so that they count as absent."""
+    if isinstance(data, dict) and any(value is None for value in data.values()):
+        return {key: value for key, value in data.items() if value is not None or key not in model_class.model_fields}
+    return data
+
+
 def parse(model_class: type[Model], data: Any, path: str | PathLike[str]) -> Model:
     """Validate `data`, or raise one InputError that names `path`, the field, and the key that a typo may stand for."""
     try:
@@ -42,13 +49,14 @@ def parse(model_class: type[Model], data: Any, path: str | PathLike[str]) -> Mod
 
 def _locate(data: Any, error: Mapping[str, Any]) -> tuple[str | int, ...]:
     """The keys and indices that lead to the fault, without the labels that pydantic adds for a union's branches."""
+    missing = error["type"] == "missing"
     place = []
-    for step in error["loc"]:
+    for step in error["loc"][:-1] if missing else error["loc"]:
         in_list = isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
         if in_list or (isinstance(data, Mapping) and step in data):
             data = data[step]
             place.append(step)
-    return (*place, error["loc"][-1]) if error["type"] == "missing" else tuple(place)
+    return (*place, error["loc"][-1]) if missing else tuple(place)
 
 
 def _word(model_class: type[BaseModel], place: Sequence[str | int], error: Mapping[str, Any]) -> str:

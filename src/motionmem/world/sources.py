@@ -37,7 +37,7 @@ class Sources:
     def _candidates(self, filename: str) -> Iterator[Path]:
         # A URDF that is a link may have its meshes beside either end.
         upward = dict.fromkeys([*self.urdf.absolute().parents, *self.urdf.resolve().parents])
-        named = re.match(r"(?:package://|model://|(?:file://)?\$\(find )([^/)]+)\)?/+(.*)", filename)
+        named = re.match(r"(?:package://+|model://|(?:file://)?\$\(find )([^/)]+)\)?/+(.*)", filename)
         if not named:
             path = filename.removeprefix("file://")
             yield from (folder / path for folder in (self.urdf.parent, *self.folders, *upward))

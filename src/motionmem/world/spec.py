@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from motionmem.world.schema import Number
+from motionmem.world.schema import Number, without_blanks
 
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
@@ -25,6 +25,11 @@ FilePath = Annotated[Path, BeforeValidator(_as_path)]
 
 class _Block(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_blanks(cls, data: Any) -> Any:
+        return without_blanks(cls, data)
 
 
 class Limits(_Block):
@@ -46,7 +51,7 @@ class Fit(_Block):
 
     Attributes:
         tolerance: How far a sphere may stick out of a moving link, m. By default it suits the robot's size.
-        budget: The most spheres to fit. The tolerance grows until they suffice, but each link gets at least one.
+        budget: The spheres to aim for. The tolerance grows until they suffice, but each link gets at least one.
     """
 
     tolerance: Annotated[Number, Field(ge=0.001, le=1)] | None = None

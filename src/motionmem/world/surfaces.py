@@ -52,6 +52,12 @@ def primitive(shape: Shape) -> Array:
     return points[ConvexHull(points).simplices]
 
 
+def area(triangles: Array) -> float:
+    """In square metres."""
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    return float(np.linalg.norm(normals, axis=1).sum() / 2)
+
+
 def subdivide(triangles: Array, edge: float) -> Array:
     """The same surface, with no edge longer than `edge`."""
     done = []

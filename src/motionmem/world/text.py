@@ -50,6 +50,11 @@ def read_text(path: str | PathLike[str]) -> str:
         raise InputError(f"{path} is not a text file. If it is compressed, unpack it first.")
     if "\r" in text:
         text = re.sub("\r+\n|\r", "\n", text)
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    # Text that is pasted from a web page brings a code fence and non-breaking spaces with it.
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     return text.replace("\xa0", " ")
 
 
@@ -84,7 +89,7 @@ def decode_document(text: str, source: str) -> Any:
 
     if text.lstrip().startswith(("{", "[")):
         try:
-            data = json.loads(text, object_pairs_hook=unique)
+            data = json.loads(re.sub(r"(?m)^[ \t]*//.*", "", text), object_pairs_hook=unique)
         except InputError:
             raise
         except (ValueError, RecursionError):

@@ -14,6 +14,7 @@ import pinocchio as pin
 
 from motionmem.errors import InputError, suggest
 from motionmem.motion import Array
+from motionmem.world.description import make_inertia
 from motionmem.world.text import read_xml
 
 MAX_LINKS = 1000
@@ -182,7 +183,7 @@ def _link(element: Element, path: Path) -> Link:
         keys = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
         xx, xy, xz, yy, yz, zz = (numbers(inertial.find("inertia"), key, where, (0,))[0] for key in keys)
         tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-        inertia = _origin(inertial, where).act(pin.Inertia(mass, np.zeros(3), tensor))
+        inertia = _origin(inertial, where).act(make_inertia(mass, np.zeros(3), tensor))
     shapes = (_shape(collision, where) for collision in element.findall("collision"))
     return Link(name, inertia, tuple(shape for shape in shapes if shape.size.any()))
 
