@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from motionmem.tasks.arm import ArmTask
 
 # The map of Dantec's thesis, chapter 7: targets in the plane x = 0.7, in metres from the base.
-MAP_X, MAP_YS, MAP_ZS = 0.7, np.linspace(0.1, 0.5, 15), np.linspace(-0.2, 0.2, 11)
+MAP_X, MAP_YS, MAP_ZS = 0.7, np.linspace(0.1, 0.5, 13), np.linspace(-0.2, 0.2, 9)
 MAP_START = np.array([0.65, 0.6, 0.0])  # the hand, on the pole's left
 
 
@@ -36,6 +36,8 @@ class ArmPictures(Pictures):
 
 
 class PolePictures(ArmPictures):
+    trace_axes, trace_labels = (1, 0), ("hand y, m", "hand x, m")
+
     def __init__(self, task: "ArmTask") -> None:
         super().__init__(task)
         in_hand, in_arm = (np.char.startswith(task.arm.robot.spheres.link, n) for n in ("gripper_left", "arm_left"))
@@ -44,7 +46,7 @@ class PolePictures(ArmPictures):
 
     def stage(self, query: Query) -> Stage:
         foot = self._pole.position[2] - self._pole.size[1] / 2
-        return Stage(self.task.scene_of(query), query.goal[None], floor=foot, view=(25.0, 22.0))
+        return Stage(self.task.scene_of(query), query.goal[None], floor=foot, view=(25.0, 22.0), close_up=True)
 
     def grid(self) -> Grid | None:
         task = self.task
@@ -58,8 +60,8 @@ class PolePictures(ArmPictures):
         left, right = self._pole.position[1] + self._pole.size[0] * np.array([-1, 1])
         pole = np.array([[left, -1], [right, -1], [right, 1], [left, 1]])
         return Grid(
-            caption=f"The hand starts at y = {MAP_START[1]} m, and each cell is a target in the plane x = {MAP_X} m, "
-            "behind the pole.",
+            caption=f"The hand starts on the right of the map, at y = {MAP_START[1]} m. Each cell is a target in the "
+            f"plane x = {MAP_X} m, just beyond the pole.",
             x_label="target y, m",
             y_label="target z, m",
             xs=MAP_YS,

@@ -49,6 +49,7 @@ class Stage:
         outlines: Closed polygons, such as footholds or gaps in the floor, each of shape (m, 3).
         floor: The height of the ground, or None to draw none.
         view: The camera's azimuth (0 looks back along x, 90 back along y) and its elevation, in degrees.
+        close_up: Whether to add an inset that looks down on the trace and the goals.
     """
 
     obstacles: Scene = field(default_factory=Scene)
@@ -56,6 +57,7 @@ class Stage:
     outlines: Sequence[Array] = ()
     floor: float | None = None
     view: tuple[float, float] = (35.0, 20.0)
+    close_up: bool = False
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class Pictures:
         return None
 
     def stage(self, query: Query) -> Stage:
-        return Stage()
+        return Stage(query.scene or Scene())
 
     def grid(self) -> Grid | None:
         """Each cell is solved with and without memory, so keep it to some ten seconds."""

@@ -1,0 +1,135 @@
+"""Closed-loop runs: their measures and their animation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from motionmem.benchmark.report.blocks import (
+    Block,
+    Headline,
+    Note,
+    Player,
+    Row,
+    Section,
+    Table,
+    counted,
+    number,
+)
+from motionmem.benchmark.report.clips import Pane, clip
+from motionmem.benchmark.report.histories import history_charts, run_colour
+from motionmem.motion import Scene
+from motionmem.simulation.records import Run
+from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.pictures import Pictures, Stage
+
+ANIMATED = 48.0  # s from the start
+TRAIL = 3.0  # s
+
+
+def control_headlines(runs: Sequence[Run]) -> list[Headline]:
+    """Of the first run with memory, beside the first without."""
+    if not runs:
+        return []
+    own, *others = sorted(runs, key=lambda run: not run.use_memory)
+    rivals = [run for run in others if not run.use_memory and own.use_memory][:1]
+    figures: list[tuple[str, Callable[[Run], str | None]]] = [
+        ("crossings completed in closed loop", _crossings),
+        ("steps in closed loop", lambda run: None if run.measures.steps is None else str(run.measures.steps)),
+        ("median tracking error", lambda run: _centimetres(run.measures.tracking_error)),
+    ]
+    return [
+        Headline(value, label, "".join(f"without memory: {of(run) or number(None)}" for run in rivals))
+        for label, of in figures
+        if (value := of(own))
+    ][:2]
+
+
+def control_section(runs: Sequence[Run], task: CheckedTask, pictures: Pictures) -> Section:
+    runs = sorted(runs, key=lambda run: run.use_memory)
+    names = _names(runs)
+    blocks: list[Block] = [_table(runs, names)]
+    blocks += [Note(f"{name}: {fault}") for run, name in zip(runs, names, strict=True) for fault in run.faults[:5]]
+    if shown := [(run, name) for run, name in zip(runs, names, strict=True) if len(run.history.times)]:
+        stage = pictures.stage(task.example)
+        panes = [_pane(run, name, stage) for run, name in shown]
+        clips = [
+            clip(f"Runs from {first + 1}", panes[first : first + 2], pictures) for first in range(0, len(panes), 2)
+        ]
+        cut = max(run.seconds for run in runs) > ANIMATED
+        blocks = [Player(clips, f"The first {ANIMATED:g} s." * cut), *blocks, *history_charts(shown)]
+    lead = "Model predictive control in MuJoCo. Every figure is measured on the simulator's state."
+    return Section("Closed loop", lead, blocks)
+
+
+def _names(runs: Sequence[Run]) -> list[str]:
+    """Each name gives the settings in which the runs differ."""
+    settings = [(run.scenario, f"seed {run.seed}", "real time" if run.realtime else "lock-step") for run in runs]
+    differing = [place for place, values in enumerate(zip(*settings, strict=True)) if len(set(values)) > 1]
+    switches_differ = len({run.switch for run in runs if run.use_memory}) > 1
+    return [
+        ", ".join(
+            [
+                "With memory" if run.use_memory else "Without memory",
+                *[f"{run.switch} switch"] * (switches_differ and run.use_memory),
+                *(own[place] for place in differing),
+            ]
+        )
+        for run, own in zip(runs, settings, strict=True)
+    ]
+
+
+def _crossings(run: Run) -> str | None:
+    return f"{run.measures.crossings_completed} of {run.measures.crossings}" if run.measures.crossings else None
+
+
+def _centimetres(metres: float | None) -> str | None:
+    return None if metres is None else number(100 * metres, "cm", 2)
+
+
+def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
+    measures: dict[tuple[str, str], Callable[[Run], str | None]] = {
+        ("Crossings", "completed"): _crossings,
+        ("Fell", ""): lambda run: None if run.measures.fell is None else "yes" if run.measures.fell else "no",
+        ("Steps", ""): lambda run: None if run.measures.steps is None else str(run.measures.steps),
+        ("Distance", ""): lambda run: None if run.measures.distance is None else number(run.measures.distance, "m"),
+        ("Tracking error", "median"): lambda run: _centimetres(run.measures.tracking_error),
+        ("Clearance", "least"): lambda run: _centimetres(run.min_clearance),
+        ("Switches", ""): lambda run: str(run.switches),
+        ("Torque step", "at a switch"): lambda run: (
+            None if run.switch_torque_step is None else number(run.switch_torque_step)
+        ),
+        ("Late cycles", ""): lambda run: f"{run.late_cycles:,} of {run.cycles:,}",
+    }
+    columns = [column for column, of in measures.items() if any(of(run) for run in runs)]
+    rows = [
+        Row(
+            name,
+            [measures[column](run) or number(None) for column in columns],
+            run_colour(run),
+            f"{run.scenario}, {run.seconds:.4g} s at {1 / run.period:.4g} Hz, {'real time' if run.realtime else 'lock-step'}",
+        )
+        for run, name in zip(runs, names, strict=True)
+    ]
+    return Table([("Run", ""), *columns], rows)
+
+
+def _pane(run: Run, name: str, stage: Stage) -> Pane:
+    history, measures = run.history, run.measures
+    count = max(int(np.searchsorted(history.times, history.times[0] + ANIMATED, "right")), 1)
+    with_ground = cache(lambda scene: Scene([*scene, *run.plant.ground]))
+    stage = replace(stage, outlines=(), floor=stage.floor if run.plant.floor is None else run.plant.floor)
+    stages = [
+        replace(stage, obstacles=with_ground(scene), goals=target[None])
+        for scene, target in zip(history.scenes[:count], history.targets, strict=False)
+    ]
+    said = [
+        *[f"{_crossings(run)} crossings completed"] * bool(measures.crossings),
+        *[counted(measures.steps or 0, "step")] * (measures.steps is not None),
+        *["it fell"] * bool(measures.fell),
+        *[f"median error {_centimetres(measures.tracking_error)}"] * (measures.tracking_error is not None),
+    ]
+    good = not measures.fell and 2 * (measures.crossings_completed or 0) >= (measures.crossings or 0)
+    times, xs, points = history.times[:count] - history.times[0], history.xs[:count], history.points[:count]
+    return Pane(name, run_colour(run), times, xs, points, stages, ", ".join(said), good, TRAIL)

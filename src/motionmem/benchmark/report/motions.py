@@ -1,0 +1,74 @@
+"""Some of a benchmark's motions, animated with and without memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from motionmem.benchmark.records import IMPOSSIBLE, Benchmark, Run
+from motionmem.benchmark.report import charts
+from motionmem.benchmark.report.blocks import Block, Fold, Player, Section, counted
+from motionmem.benchmark.report.clips import SANE, Pane, clip
+from motionmem.benchmark.report.comparison import contrast
+from motionmem.motion import Query, Trajectory
+from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.pictures import Pictures
+
+CLIPS = 4
+
+
+def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures) -> Section | None:
+    without, remembering = contrast([run.method for run in benchmark.runs])
+    methods = [method for method in (without, remembering) if method]
+    runs = {(run.query, run.method): run for run in benchmark.runs if IMPOSSIBLE not in run.tags}
+    pairs = [[runs[name, m] for m in methods] for name in benchmark.queries if all((name, m) in runs for m in methods)]
+    if not methods or not (chosen := _examples(pairs, task)):
+        return None
+
+    clips, figures = [], list[Block]()
+    for pair in chosen:
+        last, query = pair[-1], benchmark.queries[pair[-1].query]
+        panes = [_pane(run, run.method == remembering, query, task, pictures) for run in pair]
+        clips.append(clip(name := f"Query {last.query}", panes, pictures))
+        if last.valid and last.final and (own := pictures.figures(query, last.final)):
+            aside = ", ".join([f"from {last.method}", *last.tags])
+            figures.append(Fold(name, aside, [charts.task_figures(own)], open=not figures))
+    lead = "What DDP ends with on some of the benchmark's queries"
+    lead += ", chosen where the memory helps most." if len(methods) == 2 else "."
+    return Section("Motions", lead, [Player(clips), *figures])
+
+
+def _examples(pairs: Sequence[Sequence[Run]], task: CheckedTask) -> list[Sequence[Run]]:
+    """The most telling query of each kind, then the next: where one ends far from the other, or takes longest."""
+
+    def gain(pair: Sequence[Run]) -> tuple[bool, bool, float]:
+        without, remembering = pair[0], pair[-1]
+        if remembering.final and without.final and not without.valid and np.abs(without.final.xs).max() < SANE:
+            ends = [task.trace_points(motion)[-1] for motion in (without.final, remembering.final)]
+            return remembering.valid, True, float(np.linalg.norm(ends[0] - ends[1]))
+        return remembering.valid, False, len(without.costs) - len(remembering.costs)
+
+    ranked = sorted(pairs, key=gain, reverse=True)
+    first_of_kind: dict[tuple[str, ...], int] = {}
+    for place, pair in enumerate(ranked):
+        first_of_kind.setdefault(pair[0].tags, place)
+    places = list(dict.fromkeys([*first_of_kind.values(), *range(len(ranked))]))
+    return [ranked[place] for place in places[:CLIPS]]
+
+
+def _pane(run: Run, remembering: bool, query: Query, task: CheckedTask, pictures: Pictures) -> Pane:
+    motion = run.final or task.static_guess(query)
+    sane = np.cumprod((np.abs(motion.xs[1:]) < SANE).all(axis=1)).sum()
+    # A solve that diverged is shown for as long as it makes sense.
+    xs = np.vstack([query.x0, motion.xs[1:]])[np.minimum(np.arange(len(motion.xs)), sane)]
+    trace = task.trace_points(Trajectory(xs, motion.us, motion.dts))
+    if len(trace) != len(xs):
+        trace = trace[np.linspace(0, len(trace) - 1, len(xs)).round().astype(int)]
+    outcome = f"Not valid: {run.reason[:200]}"
+    if run.valid and run.iterations_to_converge is not None:
+        outcome = f"Valid, and converged in {counted(run.iterations_to_converge, 'iteration')}"
+    elif run.valid:
+        outcome = f"Valid after {counted(run.iterations_to_valid or 0, 'iteration')}"
+    title = "With memory" if remembering else "Without memory"
+    title += "" if run.method == "memory" else f" ({run.method})"
+    colour = charts.WITH if remembering else charts.WITHOUT
+    return Pane(title, colour, motion.times, xs, trace, [pictures.stage(query)], outcome, run.valid)

@@ -1,0 +1,101 @@
+"""Putting the sections together into one file."""
+
+import logging
+from collections.abc import Callable, Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+from threadpoolctl import threadpool_limits
+
+from motionmem import __version__
+from motionmem.benchmark.records import Benchmark
+from motionmem.benchmark.report.blocks import Headline, Note, Section, counted, percent
+from motionmem.benchmark.report.comparison import benchmark_headlines, comparison_section
+from motionmem.benchmark.report.control import control_headlines, control_section
+from motionmem.benchmark.report.iteration_map import map_section
+from motionmem.benchmark.report.models import models_section, routes_section
+from motionmem.benchmark.report.motions import motions_section
+from motionmem.errors import InputError, TaskError
+from motionmem.memory.memory import Memory, checked_task
+from motionmem.simulation.records import Run
+from motionmem.storage.files import write_atomically, write_error
+from motionmem.tasks.pictures import pictures_of
+
+logger = logging.getLogger(__name__)
+
+
+def write_report(
+    path: str | Path, memory: Memory, benchmark: Benchmark | None = None, mpc: Run | Sequence[Run] = ()
+) -> None:
+    """Write one HTML file that needs nothing else. It replaces a file that is there only once it is complete.
+
+    Args:
+        benchmark: What `bench` measured on this memory. With it, the task's iteration map is solved and drawn too.
+        mpc: Closed-loop runs of the task, such as one with memory and one without.
+    """
+    task, runs, path = checked_task(memory), [mpc] if isinstance(mpc, Run) else list(mpc), Path(path)
+    if not isinstance(benchmark, Benchmark | None) or not all(isinstance(run, Run) for run in runs):
+        raise InputError("A report takes a benchmark from motionmem.bench, and runs from motionmem.simulate as mpc.")
+    for result in [*([benchmark] if benchmark else []), *runs]:
+        if result.task != task.name:
+            raise InputError(f"These results are of the task '{result.task}', but the memory is for '{task.name}'.")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name the report's file, such as {path / 'report.html'}.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(path, error) from error
+
+    facts = [counted(len(memory), "stored motion"), f"model {memory.model}"]
+    if benchmark:
+        common = [tag for tag in benchmark.tags if benchmark.group(tag) == benchmark.group() != []]
+        count = len({run.query for run in benchmark.group()})
+        facts.append(counted(count, *(" ".join(["unseen", *common, word]) for word in ("query", "queries"))))
+    with threadpool_limits(1):
+        sections = _sections(memory, benchmark, runs)
+    page = render(task.name, facts, headlines(benchmark, runs), sections)
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def headlines(benchmark: Benchmark | None, runs: Sequence[Run]) -> list[Headline]:
+    return [*(benchmark_headlines(benchmark) if benchmark else []), *control_headlines(runs)]
+
+
+def render(title: str, facts: Sequence[str], figures: Sequence[Headline], sections: Sequence[Section]) -> str:
+    """The page's text."""
+    files = resources.files(__package__)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters["percent"] = percent
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string((files / "page.html").read_text("utf-8")).render(
+        title=title,
+        facts=facts,
+        headlines=figures,
+        sections=sections,
+        version=__version__,
+        style=Markup((files / "style.css").read_text("utf-8")),
+        script=Markup("\n".join((files / name).read_text("utf-8") for name in ("painter.js", "player.js"))),
+    )
+
+
+def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[Run]) -> list[Section]:
+    task, pictures = checked_task(memory), pictures_of(memory.task)
+    builders: dict[str, Callable[[], Section | None]] = {
+        "Motions": lambda: benchmark and motions_section(benchmark, task, pictures),
+        "Methods": lambda: benchmark and comparison_section(benchmark),
+        "Iteration map": lambda: map_section(memory, grid) if benchmark and (grid := pictures.grid()) else None,
+        "Closed loop": lambda: control_section(runs, task, pictures) if runs else None,
+        "Models": lambda: models_section(memory) if benchmark or not runs else None,
+        "Routes": lambda: routes_section(memory, pictures) if benchmark or not runs else None,
+    }
+    sections = []
+    for title, build in builders.items():
+        try:
+            sections.append(build())
+        except TaskError as error:
+            # A mistake in a task's pictures must not cost its user the measurements.
+            logger.warning("The report's section '%s' is left out: %s", title, error)
+            sections.append(Section(title, "", [Note(f"This could not be drawn. {error}")]))
+    return [section for section in sections if section]
