@@ -20,6 +20,7 @@ from motionmem.parallel import CannotTravel
 
 SWITCHES = ("smooth", "hard")
 FADE = 0.25  # s over which a smooth switch hands the controls to the new plan
+SETTLE = 0.75  # s after that in which each policy still ramps in over its period, while the new plan converges
 HYSTERESIS = 0.1  # the share of the running plan's cost that a candidate must save, lest two routes alternate
 MOST_FAULTS = 100  # that are kept
 
@@ -140,8 +141,8 @@ class Controller:
         policy.switched = better is not None
         if self._smooth and policy.switched:
             self._fade_end = time + FADE
-        if previous and time < self._fade_end:
-            take_over(policy, previous, now.x0, self._fade_end - time)
+        if previous and time < self._fade_end + SETTLE:
+            take_over(policy, previous, now.x0, max(self._fade_end - time, self.period))
         return policy
 
     def _better_than(self, running: Trajectory, time: float) -> Trajectory | None:

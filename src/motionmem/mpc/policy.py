@@ -93,7 +93,8 @@ class Policy:
 
 def take_over(policy: Policy, previous: Policy, x: Array, seconds: float) -> None:
     """Make a new policy begin with the control that the previous one gives, and fade the difference out."""
-    policy._offset, policy._fade = previous(x, time=policy.time) - policy(x), seconds
+    just_before = policy.time - 10 * _ROUNDING  # on the knot that is ending, not the next
+    policy._offset, policy._fade = previous(x, time=just_before) - policy(x), seconds
 
 
 def held(policy: Policy, time: float, fault: str) -> Policy:

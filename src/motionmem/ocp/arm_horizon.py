@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import crocoddyl
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from motionmem import _native
 from motionmem.motion import Array, Query, Scene, Trajectory
@@ -27,15 +27,16 @@ class Tuning(Settings):
     knots: PositiveInt = 32
     duration: PositiveFloat = 2.2  # s
     substeps: PositiveInt = 3
-    velocity: PositiveFloat = 0.3
-    acceleration: PositiveFloat = 0.006
-    pull: PositiveFloat = 6.0  # per metre from the goal
-    near: PositiveFloat = 0.01  # m
+    velocity: PositiveFloat = 0.1
+    acceleration: PositiveFloat = 0.005
+    effort: NonNegativeFloat = 0.5  # on each torque as a share of its limit, so that postures keep some in reserve
+    pull: PositiveFloat = 10.0  # per metre from the goal
+    near: PositiveFloat = 0.012  # m
     lever: PositiveFloat = 0.3  # the metres that a radian counts for
-    stay: PositiveFloat = 4.0  # s for which the last state's costs count, so that a detour pays
+    stay: PositiveFloat = 6.0  # s for which the last state's costs count, so that a detour pays
     rest: PositiveFloat = 3.0
-    collision: PositiveFloat = 3e4
-    limits: PositiveFloat = 3e4
+    collision: PositiveFloat = 1.5e4
+    limits: PositiveFloat = 2e3  # stiffer ones make the torques chatter
     mending: PositiveFloat = 0.3  # s over which a plan is bent to the measured state
 
 
@@ -70,6 +71,7 @@ class ArmHorizon(Horizon):
             knot.collision_weight = tuning.collision * span
             knot.state_weights = np.concatenate([np.zeros(arm.n), self.damping[number]])
             knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
+            knot.control_weights = tuning.effort * span / arm.robot.effort**2
             knot.position_weight, knot.hand_scale = tuning.pull / tuning.near * span * (not in_joints), tuning.near
         problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), self.knots[:-1], self.knots[-1])
         problem.nthreads = 1
