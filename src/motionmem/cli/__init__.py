@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from motionmem.cli import bench, generate, info, mpc, plan, tasks, train
+from motionmem.cli import bench, demo, generate, info, mpc, plan, tasks, train
 from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
 from motionmem.errors import MotionMemError
 
@@ -16,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
 app.command()(tasks.tasks)
 app.command()(info.info)
 app.command()(generate.generate)

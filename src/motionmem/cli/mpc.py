@@ -1,6 +1,7 @@
 """motionmem mpc"""
 
 import contextlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,6 +26,7 @@ def mpc(
     payload: Annotated[float, typer.Option(metavar="KG", help="A mass that the controller does not know of.")] = 0.0,
     push: Annotated[float, typer.Option(metavar="N", help="A sideways force for 0.1 s, halfway through.")] = 0.0,
     json: JsonFile = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
     task: OwnTask = None,
 ) -> None:
     """Run MPC in closed loop with MuJoCo."""
@@ -33,6 +35,7 @@ def mpc(
     from motionmem.simulation.viewer import Viewer
 
     common.check_output(json, "--json")
+    common.check_output(report, "--report")
     disturbances, memory = Disturbances(delay, payload, push), load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:
         if viewer:
@@ -53,6 +56,11 @@ def mpc(
     if json:
         common.write_json(json, run.to_json())
     print_run(run)
+    if report:
+        from motionmem.benchmark.report import write_report
+
+        write_report(report, memory, mpc=run)
+        print(f"Wrote {report}")
 
 
 def print_run(run: "Run") -> None:
