@@ -15,6 +15,28 @@ target_compile_options(_native PRIVATE -Wall -fno-math-errno)
 target_include_directories(_native SYSTEM PRIVATE
   "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})
 
+# The dense kernels are built once per instruction set, and the processor picks among them at run time.
+function(add_kernels name lanes)
+  add_library(${name} OBJECT native/kernels/kernels.cpp)
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_compile_features(${name} PRIVATE cxx_std_17)
+  target_compile_definitions(${name} PRIVATE KERNELS=${name}_kernels LANES=${lanes})
+  target_compile_options(${name} PRIVATE -Wall -Wno-psabi -fno-math-errno -ffp-contract=fast ${ARGN})
+  target_link_libraries(_native PRIVATE ${name})
+endfunction()
+add_kernels(portable 2)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 4 -mavx2 -mfma)
+  add_kernels(avx512 8 -mavx512f -mfma -mprefer-vector-width=512)
+  target_compile_definitions(_native PRIVATE MOTIONMEM_X86_KERNELS)
+endif()
+
+find_package(OpenMP)
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(_native PRIVATE OpenMP::OpenMP_CXX)
+  target_compile_definitions(_native PRIVATE CROCODDYL_WITH_MULTITHREADING CROCODDYL_WITH_NTHREADS=2 EIGEN_DONT_PARALLELIZE)
+endif()
+
 # These must match the wheels' own build, or the two disagree on the layout of Pinocchio's types.
 target_compile_definitions(_native PRIVATE
   BOOST_MPL_LIMIT_LIST_SIZE=30 BOOST_MPL_LIMIT_VECTOR_SIZE=30 BOOST_MPL_CFG_NO_PREPROCESSED_HEADERS

@@ -3,27 +3,25 @@
 #include <crocoddyl/core/states/euclidean.hpp>
 #include <utility>
 
+#include "dense.hpp"
+
 namespace motionmem {
 
 struct ArmAction::Data : crocoddyl::ActionDataAbstract {
   explicit Data(ArmAction* model)
       : ActionDataAbstractTpl(model),
         dynamics(model->dynamics_->workspace()),
-        excess(Vector::Zero(3 * model->n_)),
-        gradient(model->n_),
-        hessian(model->n_, model->n_),
-        touching(model->substeps) {}
+        excess(Vector::Zero(3 * model->n_)) {}
 
   Dynamics::Workspace dynamics;
   bool factorised = false;  // whether `dynamics` holds this point's inertia
-  Collider::Workspace collision;
+  SweptPenalty collision;
   Poses poses;
   Hand::Error hand_error;
   Hand::Gradients hand_gradients;
   double hand_slope = 1;
-  Vector a, excess, q, gradient;
-  Matrix hessian, A, weighted;
-  std::vector<char> touching;
+  Vector a, excess;
+  Matrix A, weighted;
 };
 
 ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand)
@@ -38,11 +36,6 @@ ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collide
   state_weights = state_reference = Vector::Zero(2 * n_);
   limit_weights = lower = upper = Vector::Zero(3 * n_);
   target = Vector3::Zero();
-}
-
-// Under semi-implicit Euler the previous knot lies at q - dt v, so one state holds the whole way from it.
-const Vector& ArmAction::swept(Data& d, const VectorView& x, int substep) const {
-  return d.q = x.head(n_) - (sweep * substep / substeps) * x.tail(n_);
 }
 
 void ArmAction::calc(const DataPtr& data, const VectorView& x) {
@@ -62,12 +55,7 @@ void ArmAction::calc(const DataPtr& data, const VectorView& x) {
     d.cost += position_weight * squared / (1 + root) + rotation_weight * d.hand_error.tail<3>().squaredNorm() / 2;
   }
 
-  d.touching.assign(collision_weight > 0 ? std::max(substeps, 0) : 0, false);
-  for (std::size_t i = 0; i < d.touching.size(); ++i) {
-    const double penalty = collider_->penalty(swept(d, x, i), {margin, self_margin}, d.collision);
-    d.touching[i] = penalty > 0;
-    d.cost += collision_weight / substeps * penalty;
-  }
+  if (collision_weight > 0) d.cost += collision_weight * d.collision.calc(*collider_, swept(), x);
 }
 
 void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
@@ -86,15 +74,7 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
     d.Lxx.topLeftCorner(n_, n_) += (d.hand_gradients * scale.asDiagonal()).lazyProduct(d.hand_gradients.transpose());
   }
 
-  for (std::size_t i = 0; i < d.touching.size(); ++i) {
-    if (!d.touching[i]) continue;
-    collider_->penalty_derivatives(swept(d, x, i), {margin, self_margin}, d.collision, d.gradient, d.hessian);
-    const double weight = collision_weight / substeps, by[] = {1, -sweep * i / substeps};
-    for (int row = 0; row < 2; ++row) {
-      d.Lx.segment(row * n_, n_) += weight * by[row] * d.gradient;
-      for (int col = 0; col < 2; ++col) d.Lxx.block(row * n_, col * n_, n_, n_) += weight * by[row] * by[col] * d.hessian;
-    }
-  }
+  if (collision_weight > 0) d.collision.add_derivatives(*collider_, swept(), x, collision_weight, d.Lx, d.Lxx);
 }
 
 void ArmAction::step(Data& d, const VectorView& x, const VectorView& u) {
@@ -138,14 +118,14 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorV
   d.Fu.bottomRows(n_) = dt * Au;
   d.Fu.topRows(n_) = dt * dt * Au;
 
-  d.weighted.noalias() = d.A.transpose() * acceleration_weights.asDiagonal();
+  d.weighted = d.A.transpose() * acceleration_weights.asDiagonal();
   const auto Wx = d.weighted.topRows(2 * n_), Wu = d.weighted.bottomRows(n_);
   const auto excess = d.excess.tail(n_), weights = limit_weights.tail(n_);
   d.Lx += Wx.lazyProduct(d.a);
   d.Lu = Wu.lazyProduct(d.a) + control_weights.cwiseProduct(u - control_reference) + weights.cwiseProduct(excess);
-  d.Lxx.noalias() += Wx * Ax;
-  d.Lxu = Wx.lazyProduct(Au);
-  d.Luu = Wu.lazyProduct(Au);
+  dense::add_product(d.Lxx, 1, Wx, Ax);
+  dense::add_product(d.Lxu.setZero(), 1, Wx, Au);
+  dense::add_product(d.Luu.setZero(), 1, Wu, Au);
   d.Luu.diagonal() += control_weights + (excess.array() != 0).select(weights, 0);
 }
 

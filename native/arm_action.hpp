@@ -3,9 +3,9 @@
 
 #include <crocoddyl/core/action-base.hpp>
 
-#include "collider.hpp"
 #include "dynamics.hpp"
 #include "hand.hpp"
+#include "swept_penalty.hpp"
 
 namespace motionmem {
 
@@ -42,7 +42,7 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   struct Data;
 
   void step(Data& data, const VectorView& x, const VectorView& u);
-  const Vector& swept(Data& data, const VectorView& x, int substep) const;
+  Sweep swept() const { return {{margin, self_margin}, sweep, substeps}; }
 
   const Index n_;
   std::shared_ptr<Dynamics> dynamics_;

@@ -6,15 +6,14 @@
 // by inverse dynamics. The two rollouts agree to first order, and so have the same fixed points.
 #pragma once
 
-#include <crocoddyl/core/solvers/fddp.hpp>
-
 #include "arm_action.hpp"
+#include "solver.hpp"
 
 namespace motionmem {
 
-class ArmSolver : public crocoddyl::SolverFDDP {
+class ArmSolver : public FastFDDP {
  public:
-  explicit ArmSolver(std::shared_ptr<crocoddyl::ShootingProblem> problem) : SolverFDDP(problem) {}
+  explicit ArmSolver(std::shared_ptr<crocoddyl::ShootingProblem> problem) : FastFDDP(problem) {}
 
   void forwardPass(const double length) override {
     const auto& models = problem_->get_runningModels();

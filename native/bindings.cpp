@@ -78,7 +78,8 @@ void bind_geometry() {
 
   Class<CollisionCost, crocoddyl::CostModelAbstract>(
       "CollisionCost",
-      bp::init<shared_ptr<crocoddyl::StateAbstract>, std::size_t, shared_ptr<Collider>, double, double>());
+      bp::init<shared_ptr<crocoddyl::StateAbstract>, std::size_t, shared_ptr<Collider>, double, double,
+               bp::optional<double, int>>());
 }
 
 void bind_arm() {
@@ -117,6 +118,22 @@ void bind_arm() {
 }
 
 void bind_shooting() {
+  using Problem = shared_ptr<crocoddyl::ShootingProblem>;
+  Class<FastFDDP, crocoddyl::SolverFDDP>("FastFDDP", bp::init<Problem>());
+  Class<FastBoxFDDP, crocoddyl::SolverBoxFDDP>("FastBoxFDDP", bp::init<Problem>());
+  bp::def("is_fused", &ContactKnot::suits);
+  bp::def("instruction_sets", +[] {
+    bp::list names;
+    for (const auto& set : dense::available()) names.append(set.first);
+    return names;
+  });
+  bp::def("use_instruction_set", +[](const std::string& name) {
+    for (const auto& set : dense::available()) {
+      if (set.first == name) return void(dense::kernels = set.second);
+    }
+    throw std::invalid_argument("this processor has no instruction set " + name);
+  });
+
   bp::def("evaluate", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
     const Evaluation result = evaluate(problem, xs, us);
     return bp::make_tuple(result.cost, result.gap, result.excess);

@@ -3,7 +3,7 @@
 
 #include <crocoddyl/core/cost-base.hpp>
 
-#include "collider.hpp"
+#include "swept_penalty.hpp"
 
 namespace motionmem {
 
@@ -11,26 +11,30 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
   using DataPtr = std::shared_ptr<crocoddyl::CostDataAbstract>;
   struct Data : crocoddyl::CostDataAbstract {
     using crocoddyl::CostDataAbstract::CostDataAbstractTpl;
-    Collider::Workspace work;
+    SweptPenalty penalty;
   };
 
  public:
   CollisionCost(std::shared_ptr<crocoddyl::StateAbstract> state, std::size_t nu, std::shared_ptr<Collider> collider,
-                double margin, double self_margin)
-      : CostModelAbstractTpl(state, 1, nu), collider_(collider), margins_{margin, self_margin} {
+                double margin, double self_margin, double sweep = 0, int substeps = 1)
+      : CostModelAbstractTpl(state, 1, nu), collider_(collider), sweep_{{margin, self_margin}, sweep, substeps} {
+    if (sweeps()) require_size(state->get_nq(), state->get_nv(), "a swept cost's configuration");
     require_size(state->get_nq(), collider->kinematics.nq, "the state's configuration");
     require_size(state->get_nv(), collider->kinematics.nv, "the state's velocity");
   }
 
   void calc(const DataPtr& data, const VectorView& x, const VectorView&) override {
-    data->cost = collider_->penalty(x.head(state_->get_nq()), margins_, static_cast<Data&>(*data).work);
+    data->cost = static_cast<Data&>(*data).penalty.calc(*collider_, sweep_, x);
   }
 
   void calcDiff(const DataPtr& data, const VectorView& x, const VectorView&) override {
-    const Index nv = state_->get_nv();
-    collider_->penalty_derivatives(x.head(state_->get_nq()), margins_, static_cast<Data&>(*data).work,
-                                   data->Lx.head(nv), data->Lxx.topLeftCorner(nv, nv));
+    const Index size = sweeps() ? state_->get_ndx() : state_->get_nv();
+    data->Lx.setZero();
+    data->Lxx.topLeftCorner(size, size).setZero();
+    static_cast<Data&>(*data).penalty.add_derivatives(*collider_, sweep_, x, 1, data->Lx, data->Lxx);
   }
+
+  bool sweeps() const { return sweep_.substeps > 1; }
 
   DataPtr createData(crocoddyl::DataCollectorAbstract* const shared) override {
     return std::make_shared<Data>(this, shared);
@@ -46,7 +50,7 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
 
  private:
   std::shared_ptr<Collider> collider_;
-  Margins margins_;
+  Sweep sweep_;
 };
 
 }  // namespace motionmem

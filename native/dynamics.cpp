@@ -4,6 +4,8 @@
 #include <pinocchio/algorithm/rnea-derivatives.hpp>
 #include <pinocchio/algorithm/rnea.hpp>
 
+#include "dense.hpp"
+
 namespace motionmem {
 
 Dynamics::Dynamics(const pinocchio::Model& model, const Rows& coupling, const Vector& offset)
@@ -29,14 +31,19 @@ void Dynamics::forward(const VectorView& q, const VectorView& v, const VectorVie
                        Vector& a) const {
   expand(q, v, work);
   const Matrix& M = pinocchio::crba(*model_, *work.data, VectorView(work.q), pinocchio::Convention::WORLD);
+  const Index n = size();
+  work.factor.resize(2 * n, n);
   if (coupled_) {
-    work.inertia.compute(coupling_.transpose() * M.selfadjointView<Eigen::Upper>() * coupling_);
+    work.factor.topRows(n) = coupling_.transpose() * M.selfadjointView<Eigen::Upper>() * coupling_;
   } else {
-    work.inertia.compute(M.transpose());
+    work.factor.topRows(n) = M.transpose();
   }
+  work.factor.bottomRows(n).setIdentity();
+  if (!dense::factorise(work.factor)) work.factor.setConstant(std::numeric_limits<double>::quiet_NaN());
   const Vector& bias = pinocchio::nonLinearEffects(*model_, *work.data, VectorView(work.q), VectorView(work.v));
   a = u - coupling_.transpose().lazyProduct(bias);
-  work.inertia.solveInPlace(a);
+  work.a = work.factor.bottomRows(n).transpose().lazyProduct(a);
+  a = work.factor.bottomRows(n).lazyProduct(work.a);
 }
 
 void Dynamics::inverse(const VectorView& q, const VectorView& v, const VectorView& a, Workspace& work,
@@ -53,14 +60,16 @@ void Dynamics::derivatives(const VectorView& a, Workspace& work, Matrix& jacobia
   work.a = coupling_.lazyProduct(a);
   pinocchio::computeRNEADerivatives(*model_, data, VectorView(work.q), VectorView(work.v), VectorView(work.a));
   jacobian.resize(n, 3 * n);
-  auto inverse_inertia = jacobian.rightCols(n).setIdentity();
-  work.inertia.solveInPlace(inverse_inertia);
+  auto inverse_inertia = jacobian.rightCols(n);
+  inverse_inertia = work.factor.bottomRows(n);
+  dense::divide(inverse_inertia, work.factor.topRows(n));
+  jacobian.leftCols(2 * n).setZero();
   if (coupled_) {
     jacobian.leftCols(n) = -inverse_inertia * coupling_.transpose() * data.dtau_dq * coupling_;
     jacobian.middleCols(n, n) = -inverse_inertia * coupling_.transpose() * data.dtau_dv * coupling_;
   } else {
-    jacobian.leftCols(n) = -inverse_inertia.lazyProduct(data.dtau_dq);
-    jacobian.middleCols(n, n) = -inverse_inertia.lazyProduct(data.dtau_dv);
+    dense::add_product(jacobian.leftCols(n), -1, inverse_inertia, data.dtau_dq);
+    dense::add_product(jacobian.middleCols(n, n), -1, inverse_inertia, data.dtau_dv);
   }
 }
 

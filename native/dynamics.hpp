@@ -1,7 +1,6 @@
 // Rigid-body dynamics of a fixed-base arm, in its independent joints.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <memory>
 #include <pinocchio/multibody/fwd.hpp>
 
@@ -15,7 +14,7 @@ class Dynamics {
   struct Workspace {
     std::shared_ptr<pinocchio::Data> data;
     Vector q, v, a;  // of all the model's joints
-    Eigen::LLT<Matrix> inertia;
+    Matrix factor;   // L, where L L' is the inertia, above the inverse of L'
   };
 
   // The model's angles are coupling * q + offset, which is how mimic joints follow their leaders.

@@ -32,8 +32,17 @@ class CollisionCost(crocoddyl.CostModelAbstract):
     """Half the sum of the squared shortfalls of a collider's distances below the margins."""
 
     def __init__(
-        self, state: crocoddyl.StateAbstract, nu: int, collider: Collider, margin: float, self_margin: float, /
-    ) -> None: ...
+        self,
+        state: crocoddyl.StateAbstract,
+        nu: int,
+        collider: Collider,
+        margin: float,
+        self_margin: float,
+        sweep: float = 0.0,
+        substeps: int = 1,
+        /,
+    ) -> None:
+        """On a fixed base it can be the mean over `substeps` points of the `sweep` seconds that led to the knot."""
 
 class Hand:
     """A frame on the robot. A target for it is a position or a pose, in the world frame."""
@@ -82,6 +91,16 @@ class ArmAction(crocoddyl.ActionModelAbstract):
     substeps: int
     def __init__(self, dynamics: Dynamics, collider: Collider, hand: Hand, /) -> None: ...
 
+class FastFDDP(crocoddyl.SolverFDDP):
+    """Gives the stock solver's iterates, sooner. It leaves `Qxx` unfilled, and a fused knot's inner derivatives."""
+
+    def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
+
+class FastBoxFDDP(crocoddyl.SolverBoxFDDP):
+    """Like FastFDDP."""
+
+    def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
+
 class ArmSolver(crocoddyl.SolverFDDP):
     """FDDP for ArmAction knots, whose rollout finds its torques by inverse dynamics."""
 
@@ -96,6 +115,13 @@ class Ranking:
     def next(self) -> int:
         """The cheapest path not yet returned, or -1."""
 
+def is_fused(model: crocoddyl.ActionModelAbstract, /) -> bool:
+    """Whether the fast solvers evaluate this stock knot of contact dynamics their own way."""
+
+def instruction_sets() -> list[str]:
+    """Those that the kernels were built for and this processor has. The last is the fastest, and the default."""
+
+def use_instruction_set(name: str, /) -> None: ...
 def evaluate(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float, float]:
     """The cost, the largest gap in the dynamics, and the largest excess over a control bound."""
 

@@ -12,12 +12,12 @@ from motionmem.motion import Array, Trajectory
 def default_solver(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
     """FDDP, or Box-FDDP where the controls are bounded: no other solver enforces bounds."""
     bounded = any(model.has_control_limits for model in problem.runningModels)
-    return crocoddyl.SolverBoxFDDP(problem) if bounded else fddp(problem)
+    return _native.FastBoxFDDP(problem) if bounded else fddp(problem)
 
 
 def fddp(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverFDDP:
     """FDDP, which leaves any bounds on the controls to the costs."""
-    return crocoddyl.SolverFDDP(problem)
+    return _native.FastFDDP(problem)
 
 
 def time_steps(problem: crocoddyl.ShootingProblem) -> Array:

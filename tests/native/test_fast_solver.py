@@ -1,0 +1,140 @@
+"""The fast solvers against stock Crocoddyl's."""
+
+import crocoddyl
+import example_robot_data
+import numpy as np
+import pinocchio as pin
+import pytest
+
+from motionmem import _native
+
+FEET = "left_sole_link", "right_sole_link"
+
+
+@pytest.fixture(params=_native.instruction_sets())
+def instruction_set(request):
+    _native.use_instruction_set(request.param)
+    yield
+    _native.use_instruction_set(_native.instruction_sets()[-1])
+
+
+@pytest.fixture(scope="module")
+def legs():
+    model = example_robot_data.load("talos_legs").model
+    model.armature[6:] = 0.1
+    return model
+
+
+def contact_problem(model, knots=12, frame=pin.LOCAL, extra=None):
+    """Double support, then single support with a contact switched off, then an impact and a flight knot."""
+    state = crocoddyl.StateMultibody(model)
+    actuation = crocoddyl.ActuationModelFloatingBase(state)
+    nu, q0, data = actuation.nu, model.referenceConfigurations["half_sitting"], model.createData()
+    x0 = np.concatenate([q0, np.zeros(model.nv)])
+    pin.framesForwardKinematics(model, data, q0)
+    feet = [model.getFrameId(name) for name in FEET]
+    rng = np.random.default_rng(0)
+
+    def knot(stance):
+        contacts, costs = crocoddyl.ContactModelMultiple(state, nu), crocoddyl.CostModelSum(state, nu)
+
+        def add(name, residual, weight, activation=None):
+            activation = activation or crocoddyl.ActivationModelWeightedQuad(rng.uniform(0.5, 2, residual.nr))
+            costs.addCost(name, crocoddyl.CostModelResidual(state, activation, residual), weight)
+
+        for number, foot in enumerate(feet):
+            contact = crocoddyl.ContactModel6D(state, foot, data.oMf[foot], frame, nu, np.array([10.0, 50.0]))
+            contacts.addContact(str(foot), contact, number < stance)
+            cone = crocoddyl.WrenchCone(np.eye(3), 0.1, np.array([0.02, 0.01]))
+            barrier = crocoddyl.ActivationModelQuadraticBarrier(crocoddyl.ActivationBounds(cone.lb, cone.ub))
+            add(f"cone{foot}", crocoddyl.ResidualModelContactWrenchCone(state, foot, cone, nu), 1e-3, barrier)
+            add(f"force{foot}", crocoddyl.ResidualModelContactForce(state, foot, pin.Force.Zero(), 6, nu), 1e-6)
+            add(f"place{foot}", crocoddyl.ResidualModelFramePlacement(state, foot, data.oMf[foot], nu), 10)
+            add(f"speed{foot}", crocoddyl.ResidualModelFrameVelocity(state, foot, pin.Motion.Zero(), frame, nu), 1)
+        add("state", crocoddyl.ResidualModelState(state, x0, nu), 1)
+        add("control", crocoddyl.ResidualModelControl(state, nu), 1e-3)
+        add("com", crocoddyl.ResidualModelCoMPosition(state, np.array([0, 0.05, 0.7]), nu), 100)
+        add("momentum", crocoddyl.ResidualModelCentroidalMomentum(state, np.zeros(6), nu), 1e-2)
+        add("off", crocoddyl.ResidualModelControl(state, np.ones(nu)), 1e3)
+        costs.changeCostStatus("off", False)
+        if extra:
+            add("extra", extra(state, nu), 1e-3)
+        dynamics = crocoddyl.DifferentialActionModelContactFwdDynamics(state, actuation, contacts, costs, 1e-9, True)
+        euler = crocoddyl.IntegratedActionModelEuler(dynamics, 0.02)
+        euler.u_lb, euler.u_ub = np.full(nu, -40.0), np.full(nu, 40.0)
+        return euler
+
+    impulses = crocoddyl.ImpulseModelMultiple(state)
+    impulses.addImpulse("right", crocoddyl.ImpulseModel6D(state, feet[1]))
+    impact = crocoddyl.ActionModelImpulseFwdDynamics(state, impulses, crocoddyl.CostModelSum(state, 0))
+    running = [knot(2)] * (knots // 2) + [knot(1)] * (knots // 2) + [impact, knot(0)]
+    return crocoddyl.ShootingProblem(x0, running, knot(2))
+
+
+def iterate(kind, problem, iterations, threads=1):
+    rng, state = np.random.default_rng(1), problem.terminalModel.state
+    xs = [state.integrate(problem.x0, 0.01 * rng.normal(size=problem.ndx)) for _ in range(problem.T + 1)]
+    us = [rng.normal(size=model.nu) for model in problem.runningModels]
+    problem.nthreads = threads
+    solver = kind(problem)
+    solver.solve(xs, us, iterations, False, 1e-6)
+    gains = np.concatenate([np.ravel(K) for K in solver.K])
+    return (*_native.iterate(solver), gains, np.array([solver.cost, solver.stepLength]))
+
+
+def assert_same(ours, stock, tolerance=1e-8):
+    for mine, theirs in zip(ours, stock, strict=True):
+        assert np.abs(mine - theirs).max() <= tolerance * np.abs(theirs).max()
+
+
+@pytest.mark.parametrize("frame", [pin.LOCAL, pin.LOCAL_WORLD_ALIGNED])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_one_iteration_on_contacts_equals_stock(legs, instruction_set, frame, threads):
+    problem = contact_problem(legs, frame=frame)
+    assert [_native.is_fused(model) for model in problem.runningModels] == [True] * 12 + [False, True]
+    stock = iterate(crocoddyl.SolverFDDP, contact_problem(legs, frame=frame), 1)
+    assert_same(iterate(_native.FastFDDP, problem, 1, threads), stock)
+
+
+@pytest.mark.parametrize(
+    ("fast", "stock"), [(_native.FastFDDP, crocoddyl.SolverFDDP), (_native.FastBoxFDDP, crocoddyl.SolverBoxFDDP)]
+)
+def test_several_iterations_follow_stock(legs, fast, stock):
+    assert_same(iterate(fast, contact_problem(legs), 5), iterate(stock, contact_problem(legs), 5), 1e-6)
+
+
+def test_an_unknown_cost_leaves_the_knot_to_its_own_model(legs):
+    ours, stock = (contact_problem(legs, extra=crocoddyl.ResidualModelJointAcceleration) for _ in range(2))
+    assert not any(_native.is_fused(model) for model in ours.runningModels)
+    assert_same(iterate(_native.FastFDDP, ours, 1), iterate(crocoddyl.SolverFDDP, stock, 1))
+
+
+class LinearQuadratic(crocoddyl.ActionModelAbstract):
+    def __init__(self, nx, nu, rng):
+        super().__init__(crocoddyl.StateVector(nx), nu)
+        root = rng.normal(size=(nx + nu, nx + nu))
+        self.H = root @ root.T + np.eye(nx + nu)
+        self.F = np.hstack([np.eye(nx) + 0.1 * rng.normal(size=(nx, nx)), rng.normal(size=(nx, nu))])
+
+    def calc(self, data, x, u=None):
+        z = np.concatenate([x, np.zeros(self.nu) if u is None else u])
+        data.xnext, data.cost = self.F @ z, z @ self.H @ z / 2
+
+    def calcDiff(self, data, x, u=None):
+        n, slope = len(x), self.H @ np.concatenate([x, np.zeros(self.nu) if u is None else u])
+        blocks = {"Fx": self.F[:, :n], "Fu": self.F[:, n:], "Lx": slope[:n], "Lu": slope[n:]}
+        for name, block in {**blocks, "Lxx": self.H[:n, :n], "Lxu": self.H[:n, n:], "Luu": self.H[n:, n:]}.items():
+            getattr(data, name)[...] = block.reshape(getattr(data, name).shape)
+
+
+@pytest.mark.parametrize(("nx", "nu"), [(1, 1), (2, 1), (3, 2), (5, 3), (9, 7), (17, 4), (33, 13), (41, 26)])
+def test_every_size_of_matrix_equals_stock(instruction_set, nx, nu):
+    rng = np.random.default_rng(nx)
+    model = LinearQuadratic(nx, nu, rng)
+    problem = crocoddyl.ShootingProblem(rng.normal(size=nx), [model] * 6, model)
+    assert_same(iterate(_native.FastFDDP, problem, 1), iterate(crocoddyl.SolverFDDP, problem, 1))
+
+
+def test_an_unknown_instruction_set_is_refused():
+    with pytest.raises(ValueError, match="no instruction set"):
+        _native.use_instruction_set("abacus")
