@@ -1,16 +1,20 @@
-"""Guesses for any Crocoddyl problem. All that they know of the goal is the terminal cost."""
+"""Guesses for any Crocoddyl problem. All that they know of the goal is the cost of the last knots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import crocoddyl
 import numpy as np
 
 from motionmem import _native
+from motionmem.guesses.steering import Goal, Motion, Steering
 from motionmem.motion import Array, Trajectory
 from motionmem.ocp import problems
+from motionmem.ocp.guard import Guard
 
-RESTARTS = 40
-DETOUR_MODES = 3
+ROUNDS = 16
+DETOURS = 24  # drawn in a round
+OFFERED = 2  # of them, the most that DDP tries
+GAP_PRICE = 10.0  # what a gap as wide as the longest step adds, in multiples of the cost
 
 
 def smoothstep(phase: Array) -> Array:
@@ -18,89 +22,78 @@ def smoothstep(phase: Array) -> Array:
     return phase * phase * (3 - 2 * phase)
 
 
-def preferred_end(problem: crocoddyl.ShootingProblem, x: Array, steps: int = 30) -> Array:
-    """Descend the terminal cost from x. Damping leaves alone the directions that it hardly cares about."""
-    model, data = problem.terminalModel, problem.terminalData
-    model.calc(data, x)
-    for _ in range(steps):
-        cost = data.cost
-        model.calcDiff(data, x)
-        gradient, hessian = np.atleast_1d(data.Lx), np.atleast_2d(data.Lxx)
-        stiffest = hessian.diagonal().max()
-        if not (stiffest > 0 and np.isfinite(hessian).all()):
-            break
-        step = -np.linalg.lstsq(hessian + 1e-3 * stiffest * np.eye(len(hessian)), gradient, rcond=None)[0]
-        if np.abs(step).max() < 1e-4:
-            break
-        for length in (1.0, 0.3, 0.1):
-            trial = np.atleast_1d(model.state.integrate(x, length * step))
-            model.calc(data, trial)
-            if data.cost < cost:
-                x = trial
-                break
-        else:
-            break
-    return x
-
-
 def static(problem: crocoddyl.ShootingProblem) -> Trajectory:
     """Stay at the start."""
-    return _along(problem, np.zeros((problem.T + 1, problem.ndx)))
+    with Guard():
+        return _straight(problem, np.atleast_1d(problem.x0))
 
 
 def line(problem: crocoddyl.ShootingProblem) -> Trajectory:
-    """Go straight to the state that the terminal cost prefers."""
-    return _along(problem, _line_offsets(problem))
+    """Go straight to the state that the goal's cost prefers."""
+    with Guard():
+        return _straight(problem, Goal(problem).descend(np.array(problem.x0, ndmin=1)))
 
 
-def restarts(problem: crocoddyl.ShootingProblem, rng: np.random.Generator) -> Iterator[Trajectory]:
-    """The line, then smooth random detours from it. Each is the cheapest of a few, which favours the unobstructed."""
-    offsets = _line_offsets(problem)
-    straight = _along(problem, offsets)
+def restarts(
+    problem: crocoddyl.ShootingProblem, rng: np.random.Generator, solved: Callable[[Trajectory], bool]
+) -> Iterator[Trajectory]:
+    """The line, then smooth random detours that obey the dynamics, ever bolder.
+
+    Each round offers its cheapest detours, which favours the unobstructed, and first of all one that is `solved`.
+    """
+    straight = line(problem)
     yield straight
-    reach = max(float(np.linalg.norm(offsets[-1])), 1e-3) if offsets[-1].any() else 1.0
-    phase = np.linspace(0, 1, problem.T + 1)
-    orders = np.arange(1, DETOUR_MODES + 1)
-    modes = np.sin(np.pi * np.outer(smoothstep(phase), orders)) / orders
-    for attempt in range(RESTARTS):
-        detours = []
-        for _ in range(8):
-            size = reach * rng.uniform(0.1, 0.4 + 0.05 * attempt)
-            wander = modes @ rng.normal(size=(DETOUR_MODES, problem.ndx)) * (rng.random(problem.ndx) < 0.7)
-            xs = _states(problem, offsets + size * wander * _freedom(offsets[-1], attempt))
-            detours.append((_native.evaluate(problem, xs, straight.us)[0], xs))
-        _, xs = min(detours, key=lambda detour: np.nan_to_num(detour[0], nan=np.inf))
-        yield Trajectory(xs, straight.us, straight.dts)
+    end = straight.xs[-1]
+    for number in range(ROUNDS):
+        with Guard(), np.errstate(all="ignore"):
+            goal = Goal(problem, running_weight=problem.T / 4)
+            motions = _detours(Steering(problem, goal, end, straight.us.shape[1]), straight, rng, number)
+            if motions and number % 2:
+                # The goal may be met in other ways too: by another turn of a joint, or with the elbow down.
+                end = goal.descend(motions[-1].xs[rng.integers(problem.T)])
+        guesses = [Trajectory(motion.xs, motion.us, straight.dts) for motion in motions]
+        if arrived := next((guess for guess in guesses if solved(guess)), None):
+            yield arrived
+        yield from guesses[:OFFERED]
+        if not number:
+            yield static(problem)  # which suits problems whose running costs lead the way, as a gait's do
 
 
 def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
-    """Move a guess's start to the problem's, and its end to where the terminal cost wants it, smoothly."""
+    """Move a guess's start to the problem's, and its end to where the goal's cost wants it, smoothly."""
     state, xs = problem.terminalModel.state, guess.xs
-    ends = np.array([np.atleast_1d(problem.x0), preferred_end(problem, xs[-1], steps=3)])
+    with Guard():
+        ends = np.array([np.atleast_1d(problem.x0), Goal(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
     start, end = _native.differences(state, xs[[0, -1]], ends)
     blend = smoothstep(np.linspace(0, 1, len(xs)))[:, None]
     return Trajectory(_native.integrals(state, xs, (1 - blend) * start + blend * end), guess.us, guess.dts)
 
 
-def _freedom(travel: Array, attempt: int) -> Array:
-    """How far each coordinate wanders. A drone gains nothing from tumbling, so most attempts spare the coordinates
-    that have nowhere to go; every other one frees those too, since the way round may lie along them."""
-    freedom = (np.abs(travel) > 0.02 * np.abs(travel).max()).astype(float)
-    if attempt % 2 or not freedom.any():
-        freedom = np.maximum(freedom, 0.5)
-    return freedom
+def likely_cost(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> float:
+    """The guess's cost, raised for its gaps in the dynamics: motion that no control pays for only looks cheap."""
+    with Guard():
+        cost, gap, _ = _native.evaluate(problem, guess.xs, guess.us)
+    stride = np.abs(_native.differences(problem.terminalModel.state, guess.xs[:-1], guess.xs[1:])).max()
+    likely = cost + GAP_PRICE * abs(cost) * gap / (stride + 1e-9)
+    return likely if np.isfinite(likely) else np.inf
 
 
-def _line_offsets(problem: crocoddyl.ShootingProblem) -> Array:
-    x0 = np.atleast_1d(problem.x0).copy()
-    travel = np.atleast_1d(problem.terminalModel.state.diff(x0, preferred_end(problem, x0)))
-    return np.outer(smoothstep(np.linspace(0, 1, problem.T + 1)), travel)
+def _detours(steering: Steering, straight: Trajectory, rng: np.random.Generator, boldness: int) -> Sequence[Motion]:
+    """Random motions round the one that would be best if nothing were in the way, the cheapest first."""
+    holding = straight.us
+    steering.linearise(straight.xs, holding)
+    direct = steering.steer(steering.roll(straight.xs, holding), holding, iterations=8)
+    orders = np.arange(1, 4 + boldness // 2)
+    waves = np.cos(np.pi * np.outer(np.linspace(0, 1, len(holding)), orders))
+    wishes = waves @ rng.normal(size=(DETOURS, len(orders), holding.shape[1]))
+    steps, reaches = steering.respond(wishes, np.zeros(steering.problem.ndx))
+    sizes = (steering.extent(direct.xs) or 1.0) * rng.uniform(0.1, 1 + 0.1 * boldness, DETOURS) / reaches
+    motions = [steering.roll(direct.xs, direct.us + size * step) for size, step in zip(sizes, steps, strict=True)]
+    return sorted((motion for motion in motions if motion.cost < np.inf), key=lambda motion: motion.cost)
 
 
-def _states(problem: crocoddyl.ShootingProblem, offsets: Array) -> Array:
-    return _native.integrals(problem.terminalModel.state, np.tile(problem.x0, (len(offsets), 1)), offsets)
-
-
-def _along(problem: crocoddyl.ShootingProblem, offsets: Array) -> Trajectory:
-    xs = _states(problem, offsets)
+def _straight(problem: crocoddyl.ShootingProblem, end: Array) -> Trajectory:
+    state, starts = problem.terminalModel.state, np.tile(problem.x0, (problem.T + 1, 1))
+    offsets = np.outer(smoothstep(np.linspace(0, 1, len(starts))), state.diff(starts[0], end))
+    xs = _native.integrals(state, starts, offsets)
     return Trajectory(xs, problems.holding_controls(problem, xs), problems.time_steps(problem))

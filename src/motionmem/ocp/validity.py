@@ -5,6 +5,7 @@ import numpy as np
 
 from motionmem import _native
 from motionmem.motion import Array, Trajectory
+from motionmem.ocp.guard import Guard
 
 DYNAMICS_GAP = 1e-5
 SLACK = 1e-9  # for rounding, at the start and at a bound
@@ -18,7 +19,8 @@ def examine(problem: crocoddyl.ShootingProblem, x0: Array, trajectory: Trajector
     """The trajectory's cost, and how it breaks the problem's start, dynamics or control bounds, if it does."""
     if not is_finite(trajectory):
         return np.inf, "it is not finite"
-    cost, gap, excess = _native.evaluate(problem, trajectory.xs, trajectory.us)
+    with Guard():
+        cost, gap, excess = _native.evaluate(problem, trajectory.xs, trajectory.us)
     first = trajectory.xs[0]
     # Two quaternions stand for one rotation, so unequal numbers need the state's own measure.
     if np.abs(first - x0).max() > SLACK and np.abs(problem.terminalModel.state.diff(x0, first)).max() > SLACK:

@@ -93,7 +93,7 @@ class Task(ABC):
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         """Guesses that need no memory, tried in turn. By default the line, then smooth random detours from it."""
-        return generic.restarts(self.problem(query), rng)
+        return generic.restarts(self.problem(query), rng, lambda guess: self.solved(query, guess))
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory] | None:
         """Adapt solutions of similar queries to this one, and yield them best first.
@@ -101,6 +101,14 @@ class Task(ABC):
         With None, motionmem bends their ends to the query and sorts them by their cost on its problem.
         """
         return None
+
+    def canonical_start(self, query: Query) -> Array:
+        """For a task with a symmetry, such as left and right: `query.x0` in the one form that regressors learn."""
+        return query.x0
+
+    def canonical_motion(self, query: Query, trajectory: Trajectory) -> Trajectory:
+        """The query's solution in that form. Predictions come in it too, so `rank_guesses` must turn them back."""
+        return trajectory
 
     # Storage and pictures
 

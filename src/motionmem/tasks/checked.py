@@ -12,6 +12,7 @@ from motionmem.errors import InputError, MotionMemError, TaskError
 from motionmem.guesses import generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
+from motionmem.ocp.guard import Guard, protect_models
 from motionmem.tasks.base import Task
 
 
@@ -77,7 +78,9 @@ class CheckedTask:
                 raise self._error("problem", "has no running models")
             if np.abs(problem.x0 - query.x0).max() > validity.SLACK:
                 raise self._error("problem", "does not start at query.x0")
-            problem.nthreads = 1  # knots this small lose more to threads than they gain
+            if problem.nthreads > 1:  # setting it prints a warning where a Python-derived model has turned threads off
+                problem.nthreads = 1  # knots this small lose more to threads than they gain
+            protect_models()
             self._built = query, problem, problems.time_steps(problem)
         return self._built[1]
 
@@ -95,6 +98,7 @@ class CheckedTask:
         """Like `fit`, but gives the problem's solver."""
         problem, guess = self.fit(query, guess)
         if self._solver is None or self._solver[0] is not problem:
+            protect_models()
             self._solver = problem, self._call("make_solver", crocoddyl.SolverAbstract, problem)
         return self._solver[1], guess
 
@@ -124,7 +128,8 @@ class CheckedTask:
 
     def cost(self, query: Query, trajectory: Trajectory) -> float:
         problem, trajectory = self.fit(query, trajectory)
-        return _native.evaluate(problem, trajectory.xs, trajectory.us)[0]
+        with Guard():
+            return _native.evaluate(problem, trajectory.xs, trajectory.us)[0]
 
     def retime_guess(self, query: Query, trajectory: Trajectory) -> Trajectory | None:
         retimed = self._call("retime_guess", (Trajectory, type(None)), query, trajectory)
@@ -138,7 +143,7 @@ class CheckedTask:
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         if type(self.task).teacher_guesses is Task.teacher_guesses:
-            return generic.restarts(self.problem(query), rng)
+            return generic.restarts(self.problem(query), rng, lambda guess: self.solved(query, guess))
         return self._guesses("teacher_guesses", query, self._call("teacher_guesses", object, query, rng))
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
@@ -146,8 +151,17 @@ class CheckedTask:
         if ranked is not None:
             return self._guesses("rank_guesses", query, ranked)
         bent = [generic.bend(*self.fit(query, guess)) for guess in recalled]
-        costs = [self.cost(query, guess) for guess in bent]
+        costs = [generic.likely_cost(*self.fit(query, guess)) for guess in bent]
         return (bent[i] for i in np.argsort(costs, kind="stable"))
+
+    def canonical_start(self, query: Query) -> Array:
+        start = self._call("canonical_start", np.ndarray, query)
+        if start.shape != query.x0.shape:
+            raise self._error("canonical_start", f"returned shape {start.shape}, but needs {query.x0.shape}")
+        return start
+
+    def canonical_motion(self, query: Query, trajectory: Trajectory) -> Trajectory:
+        return self._call("canonical_motion", Trajectory, query, trajectory)
 
     def trace_points(self, trajectory: Trajectory) -> Array:
         points = self._call("trace_points", np.ndarray, trajectory)
