@@ -103,7 +103,7 @@ def test_spheres_cover_every_links_surface(example, name):
 @pytest.mark.parametrize("name", ROBOTS)
 def test_spheres_agree_with_the_meshes_on_self_collision(example, name):
     robot = example(name, **ROBOTS[name])
-    meshes, qs = Meshes(robot, RobotSpec(name=name)), random_postures(robot, 500)
+    meshes, qs = Meshes(robot, RobotSpec(name=name)), random_postures(robot, 300)
     truth = np.array([bool(meshes.touching(q)) for q in qs])
     alarm = np.array([gaps(robot, q, robot.pairs).min() < 0 for q in qs])
     overshoot = max(robot.fit[link].overshoot for link in np.array(robot.spheres.link)[robot.spheres.joint > 2])

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from motionmem.motion import Array
 from motionmem.world.description import Description, LinkFit, Spheres, pack_pairs
 from motionmem.world.fitting import Solid, surface_points
-from motionmem.world.geometry import Geometry
+from motionmem.world.geometry import MAX_SPHERES, Geometry
 from motionmem.world.joints import listed
 from motionmem.world.pairs import PairChooser
 from motionmem.world.reach import drop_unreachable
@@ -72,9 +72,8 @@ class _Covers:
         self.spheres: dict[str, Array] = {}
         size = max([urdf.reach, *(np.ptp(link.triangles, axis=(0, 1)).max() for link in links if link.joint)])
         tolerance = fit.tolerance or float(np.clip(0.018 * size, 0.003, max(0.02, 0.008 * size)))
-        self._budget = budget = fit.budget or (
-            2000 if fit.tolerance else min(20 + 20 * len(description.bodies), 140 + 4 * len(description.bodies))
-        )
+        bodies = len(description.bodies)
+        self._budget = budget = fit.budget or (MAX_SPHERES if fit.tolerance else min(26 * bodies, 155 + 4 * bodies))
         mounted = not any(body.kind == "floating" for body in description.bodies)
         idle = _idle(links, description, urdf)
 

@@ -83,7 +83,7 @@ class PairChooser:
             overlaps = _overlaps(*sides[0], *sides[1])
             keep = np.ones_like(overlaps[0]) if _fitted(a, b) else ~overlaps.all(axis=0)
             between = len(self._chains[a.name] ^ self._chains[b.name])
-            meet = overlaps.any(axis=(1, 2))
+            meet = np.asarray(overlaps.any(axis=(1, 2)))
             if _fitted(a, b) and (meet[0] or meet.mean() > (_TOO_OFTEN if between <= _NEAR else 0.15)):
                 contacts = {posture: self._contacts_at(a, b, posture) for posture in np.flatnonzero(meet).tolist()}
                 touches = np.array([len(contacts.get(posture, ())) > 0 for posture in range(_POSTURES)])
