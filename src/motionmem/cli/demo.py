@@ -1,7 +1,6 @@
 """motionmem demo"""
 
 import contextlib
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,10 +38,11 @@ def run_demo(out: Path, samples: int = 1000, queries: int = 100, seconds: float 
     from motionmem.benchmark.report.page import headlines
     from motionmem.cli.bench import print_benchmark
     from motionmem.datasets import generate
+    from motionmem.parallel.local import available_cores
     from motionmem.simulation.loop import simulate
 
     # A fixed number of processes bounds the demo's memory on a machine with many cores.
-    workers = min(os.cpu_count() or 1, 4)
+    workers = min(available_cores(), 4)
     with common.progress("1/5 Generating") as progress:
         dataset = generate(TASK, samples, out / "dataset", workers=workers, progress=progress)
     memory = _memory(dataset, out / "checkpoint")

@@ -4,13 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from motionmem.motion import Array, Query
+from motionmem.motion import Array, Query, Trajectory
+from motionmem.ocp.arm import SWEEP_STEP
 from motionmem.ocp.collision import make_collider
 from motionmem.tasks.pictures import Grid, Mark, Part, Pictures, Spheres, Stage
 
 if TYPE_CHECKING:
     from motionmem.tasks.arm import ArmTask
 
+MOST_STEPS = 200  # between two knots, in the search for a contact
 # The map of Dantec's thesis, chapter 7: targets in the plane x = 0.7, in metres from the base.
 MAP_X, MAP_YS, MAP_ZS = 0.7, np.linspace(0.1, 0.5, 13), np.linspace(-0.2, 0.2, 9)
 MAP_START = np.array([0.65, 0.6, 0.0])  # the hand, on the pole's left
@@ -33,6 +35,17 @@ class ArmPictures(Pictures):
     def stage(self, query: Query) -> Stage:
         goal = self.task.arm.hand.poses(query.goal[None])[0] if self.task.in_joints else query.goal
         return Stage(self.task.scene_of(query), goal[None, :3], view=(-60.0, 25.0))
+
+    def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
+        collider, path, times = self.task.collider(query), trajectory.xs[:, : self.task.arm.n], trajectory.times
+        for knot in range(len(path) - 1):
+            steps = min(int(np.abs(path[knot + 1] - path[knot]).max() / SWEEP_STEP) + 2, MOST_STEPS)
+            for share in np.linspace(0, 1, steps):
+                q = path[knot] + share * (path[knot + 1] - path[knot])
+                distance, sphere, _, _ = collider.nearest(q, False)
+                if distance < 0:
+                    return float(times[knot] + share * trajectory.dts[knot]), collider.centres(q)[sphere]
+        return None
 
 
 class PolePictures(ArmPictures):

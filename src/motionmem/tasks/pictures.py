@@ -123,6 +123,10 @@ class Pictures:
     def stage(self, query: Query) -> Stage:
         return Stage(query.scene or Scene())
 
+    def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
+        """When a motion first hits an obstacle, s, and where, shape (3,). The animation marks the place."""
+        return None
+
     def grid(self) -> Grid | None:
         """Each cell is solved with and without memory, so keep it to some ten seconds."""
         return None

@@ -17,7 +17,7 @@ class Headline(NamedTuple):
 
 
 class Key(NamedTuple):
-    """An entry of a legend. Its shape is "line", "dashed", "tick", "dot", "patch", "cross" or "hatch"."""
+    """An entry of a legend. Its shape is "line", "dashed", "dot", "patch", "cross" or "hatch"."""
 
     label: str
     colour: str

@@ -90,14 +90,13 @@ def count_axis(axes: Axes, most: float) -> None:
     axes.set_xlim(-0.05, most)
 
 
-def log_axis(axes: Axes, low: float, high: float) -> None:
-    """A logarithmic x axis with plain numbers."""
-    axes.set_xscale("log")
-    steps = (1, 2, 5) if high / low < 1000 else (1,)
+def log_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
+    """A logarithmic axis with plain numbers."""
+    steps = (1, 2, 5) if high / low < (1000 if which == "x" else 60) else (1,)
     ticks = [tick for power in range(-6, 9) for step in steps if low <= (tick := step * 10.0**power) <= high]
-    axes.set_xticks(ticks, [f"{tick:,.10g}" for tick in ticks])
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    getattr(axes, f"{which}axis").set_ticks(ticks, [f"{tick:,.10g}" for tick in ticks])
     axes.minorticks_off()
-    axes.set_xlim(low, high)
 
 
 def share_axis(axes: Axes) -> None:

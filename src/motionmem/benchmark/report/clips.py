@@ -29,6 +29,7 @@ class Pane:
         outcome: A few words on how it went.
         good: Whether it went well. The camera frames those that did.
         trail: How many seconds of the line stay in view; None for all.
+        contact: When and where it first hits an obstacle.
     """
 
     title: str
@@ -40,6 +41,7 @@ class Pane:
     outcome: str
     good: bool
     trail: float | None = None
+    contact: tuple[float, Array] | None = None
 
 
 def clip(name: str, panes: Sequence[Pane], pictures: Pictures) -> dict[str, Any]:
@@ -84,6 +86,7 @@ def _pane(pane: Pane, pictures: Pictures) -> dict[str, Any]:
         "outcome": pane.outcome,
         "good": bool(pane.good),
         "trail": pane.trail,
+        "contact": pane.contact and {"time": pane.contact[0], "point": _rounded(pane.contact[1])},
         "times": _rounded(pane.times[rows]),
         "trace": _rounded(trace),
         "radii": _rounded(frames[0].radii),

@@ -80,7 +80,9 @@ def benchmark_headlines(benchmark: Benchmark) -> list[Headline]:
 
 def comparison_section(benchmark: Benchmark) -> Section:
     everything = benchmark.group()
-    blocks = _group(everything, charted=True) if everything else [Note("No query counts toward the comparison.")]
+    blocks: list[Block] = (
+        _group(everything, charted=True) if everything else [Note("No query counts toward the comparison.")]
+    )
     tags = [tag for tag in benchmark.tags if benchmark.group(tag) not in ([], everything)]
     for place, tag in enumerate(tags[:MOST_TABLES]):
         runs = benchmark.group(tag)
@@ -154,7 +156,7 @@ def _group(runs: Sequence[Run], *, charted: bool, captioned: bool = True) -> lis
 
 
 def _row(summary: Summary) -> Row:
-    cells = [
+    cells: list[str | Share] = [
         Share(summary.valid / summary.queries, *summary.interval),
         " / ".join(map(number, summary.iterations_to_valid)),
         " / ".join(map(number, summary.iterations_to_converge)),

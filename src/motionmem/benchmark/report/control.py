@@ -58,14 +58,24 @@ def control_section(runs: Sequence[Run], task: CheckedTask, pictures: Pictures) 
             clip(f"Runs from {first + 1}", panes[first : first + 2], pictures) for first in range(0, len(panes), 2)
         ]
         cut = max(run.seconds for run in runs) > ANIMATED
-        blocks = [Player(clips, f"The first {ANIMATED:g} s." * cut), *blocks, *history_charts(shown)]
+        blocks = [Player(clips, f"The first {ANIMATED:g} s." * cut), *blocks]
     lead = "Model predictive control in MuJoCo. Every figure is measured on the simulator's state."
     return Section("Closed loop", lead, blocks)
 
 
+def histories_section(runs: Sequence[Run]) -> Section | None:
+    runs = sorted((run for run in runs if len(run.history.times)), key=lambda run: run.use_memory)
+    lead = "The closed loop over time. A vertical line marks each switch to a plan that the memory recalled."
+    return (
+        Section("Tracking and torques", lead, history_charts(list(zip(runs, _names(runs), strict=True))))
+        if runs
+        else None
+    )
+
+
 def _names(runs: Sequence[Run]) -> list[str]:
     """Each name gives the settings in which the runs differ."""
-    settings = [(run.scenario, f"seed {run.seed}", "real time" if run.realtime else "lock-step") for run in runs]
+    settings = [(run.scenario, f"seed {run.seed}", _clock(run)) for run in runs]
     differing = [place for place, values in enumerate(zip(*settings, strict=True)) if len(set(values)) > 1]
     switches_differ = len({run.switch for run in runs if run.use_memory}) > 1
     return [
@@ -78,6 +88,10 @@ def _names(runs: Sequence[Run]) -> list[str]:
         )
         for run, own in zip(runs, settings, strict=True)
     ]
+
+
+def _clock(run: Run) -> str:
+    return "real time" if run.realtime else "lock-step"
 
 
 def _crossings(run: Run) -> str | None:
@@ -100,7 +114,7 @@ def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
         ("Torque step", "at a switch"): lambda run: (
             None if run.switch_torque_step is None else number(run.switch_torque_step)
         ),
-        ("Late cycles", ""): lambda run: f"{run.late_cycles:,} of {run.cycles:,}",
+        ("Late cycles", "in real time"): lambda run: f"{run.late_cycles:,} of {run.cycles:,}" if run.realtime else None,
     }
     columns = [column for column, of in measures.items() if any(of(run) for run in runs)]
     rows = [
@@ -108,7 +122,7 @@ def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
             name,
             [measures[column](run) or number(None) for column in columns],
             run_colour(run),
-            f"{run.scenario}, {run.seconds:.4g} s at {1 / run.period:.4g} Hz, {'real time' if run.realtime else 'lock-step'}",
+            f"{run.scenario}, {run.seconds:.4g} s at {1 / run.period:.4g} Hz, {_clock(run)}",
         )
         for run, name in zip(runs, names, strict=True)
     ]

@@ -1,6 +1,7 @@
 """Closed-loop runs over time: tracking, torques and cycle times, with the switches marked."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,83 +40,75 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def history_charts(shown: Sequence[tuple[Run, str]]) -> list[Charts]:
-    """A row of charts for each quantity, with a column for each run and one scale for all."""
-    first = shown[-1][0].history
-    axis = int(np.nan_to_num(first.targets).std(axis=0).argmax())
-    controls = np.sort(np.argsort(-np.nan_to_num(first.us).std(axis=0))[:MOST_CONTROLS])
-    robot, actuation = shown[-1][0].plant.robot, shown[-1][0].plant.actuation
-    by_joint = actuation is None and len(robot.joint_names) == first.us.shape[1]
-    labels = robot.joint_names if by_joint else [f"control {place}" for place in range(first.us.shape[1])]
-    torques = "torque, Nm" if by_joint else "control"
-    switch = [Key("switch to a recalled plan", SWITCH, "tick")] if any(run.switches for run, _ in shown) else []
-
-    def row(
-        title: str, label: str, curves: Callable[[Run], Sequence[_Curve]], keys: Sequence[Key], caption: str = ""
-    ) -> Charts:
-        values = np.concatenate([[0.0], *(curve.values for run, _ in shown for curve in curves(run))])
-        values = values[np.abs(values) < SANE]
-        span = values.min(), values.max()
-        drawn = [_chart(f"{title}: {name.lower()}", label, run, curves(run), span) for run, name in shown]
-        return Charts(drawn, caption, [*keys, *switch])
+    """A row of charts for each quantity, with a column for each named run and one scale for all."""
+    last = shown[-1][0]
+    axis = int(np.nan_to_num(last.history.targets).std(axis=0).argmax())
+    count = last.history.us.shape[1]
+    controls = np.sort(np.argsort(-np.nan_to_num(last.history.us).std(axis=0))[:MOST_CONTROLS])
+    by_joint = last.plant.actuation is None and len(last.plant.robot.joint_names) == count
+    names = last.plant.robot.joint_names if by_joint else [f"control {place}" for place in range(count)]
+    title, unit = ("Torques", "torque, Nm") if by_joint else ("Controls", "control")
 
     def tracking(run: Run) -> list[_Curve]:
         history = run.history
         target = _Curve(history.times, history.targets[:, axis], charts.INK, dashed=True)
         return [_Curve(history.times, history.points[:, axis], run_colour(run), 1.8), target]
 
+    def errors(run: Run) -> list[_Curve]:
+        return [_Curve(run.history.times, 100 * run.history.errors, run_colour(run))]
+
     def applied(run: Run) -> list[_Curve]:
         return [_Curve(run.history.times, run.history.us[:, j], charts.SERIES[i]) for i, j in enumerate(controls)]
 
+    def steps(run: Run) -> list[_Curve]:
+        return [_Curve(run.history.times, run.history.torque_steps, run_colour(run), 0.8)]
+
     def cycles(run: Run) -> list[_Curve]:
         period = _Curve(np.array([0, run.seconds]), np.full(2, 1e3 * run.period), charts.INK, dashed=True)
-        return [_Curve(run.history.cycle_times, 1e3 * run.history.cycle_seconds, run_colour(run), 0.6), period]
+        return [_Curve(run.history.cycle_times, 1e3 * run.history.cycle_seconds, run_colour(run), 0.5), period]
 
-    some = f"The {len(controls)} of {len(labels)} that vary most." * (len(controls) < len(labels))
+    some = f"The {len(controls)} of {count} that vary most." * (len(controls) < count)
+    keys = [Key(names[j], charts.SERIES[i]) for i, j in enumerate(controls)]
+    waits = " In lock-step it includes the memory's work, which in real time runs beside the loop."
+    timing = "Each step of the controller, on the wall clock."
+    timing += waits * any(run.use_memory and not run.realtime for run, _ in shown)
     return [
-        row("Tracking", f"{'xyz'[axis]}, m", tracking, [Key("target", charts.INK, "dashed")]),
-        row(
-            "Distance to the target",
-            "cm",
-            lambda r: [_Curve(r.history.times, 100 * r.history.errors, run_colour(r))],
-            [],
-        ),
-        row(
-            "Torques" if by_joint else "Controls",
-            torques,
-            applied,
-            [Key(labels[j], charts.SERIES[i]) for i, j in enumerate(controls)],
-            some,
-        ),
-        row(
-            "Largest step between ticks",
-            torques,
-            lambda r: [_Curve(r.history.times, r.history.torque_steps, run_colour(r), 0.8)],
-            [],
-        ),
-        row(
-            "Cycle time",
-            "ms",
-            cycles,
-            [Key("period", charts.INK, "dashed")],
-            "Wall-clock time of each step of the controller.",
-        ),
+        Charts(_row(shown, "Tracking", f"{'xyz'[axis]}, m", tracking), "", [Key("target", charts.INK, "dashed")]),
+        Charts(_row(shown, "Distance to the target", "cm", errors)),
+        Charts(_row(shown, title, unit, applied), some, keys),
+        Charts(_row(shown, "Largest step between ticks", unit, steps)),
+        Charts(_row(shown, "Cycle time", "ms", cycles, log=True), timing, [Key("period", charts.INK, "dashed")]),
     ]
 
 
-def _chart(title: str, label: str, run: Run, curves: Sequence[_Curve], span: tuple[float, float]) -> Chart:
-    def draw(axes: Axes) -> None:
-        switches = run.history.switch_times
-        # Many switches become a rug, so that they do not hide the curves.
-        top = 1.0 if len(switches) <= 40 else 0.05
-        if len(switches):
-            ticks = np.unique(np.round(switches / run.seconds, 3)) * run.seconds
-            xs, ys = np.repeat(ticks, 3), np.tile([0, top, np.nan], len(ticks))
-            axes.plot(xs, ys, color=SWITCH, linewidth=0.6, alpha=0.7, transform=axes.get_xaxis_transform())
-        for curve in curves:
+def _row(
+    shown: Sequence[tuple[Run, str]], title: str, unit: str, curves: Callable[[Run], list[_Curve]], log: bool = False
+) -> list[Chart]:
+    values = np.concatenate([curve.values for run, _ in shown for curve in curves(run)])
+    values = values[(np.abs(values) < SANE) & (values > 0 if log else True)]
+    low, high = values.min(initial=np.inf if log else 0), values.max(initial=0)
+    room = 0.06 * (high - low) or 1.0
+
+    def draw(axes: Axes, run: Run) -> None:
+        _draw_switches(axes, run)
+        for curve in curves(run):
             points = envelope(curve.times, curve.values)
             axes.plot(*points, color=curve.colour, linewidth=curve.width, dashes=(3, 2) if curve.dashed else ())
-        room = 0.06 * (span[1] - span[0]) or 1.0
-        axes.set(xlim=(0, run.seconds or 1), ylim=(span[0] - room, span[1] + room))
+        if log:
+            charts.log_axis(axes, low / 1.3, high * 1.3, "y")
+        else:
+            axes.set_ylim(low - room, high + room)
+        axes.set_xlim(0, run.seconds or 1)
         axes.grid(False, axis="x")
 
-    return charts.chart(title, "time, s", label, draw, height=2.1)
+    return [
+        charts.chart(f"{title}: {name.lower()}", "time, s", unit, partial(draw, run=run), 2.1) for run, name in shown
+    ]
+
+
+def _draw_switches(axes: Axes, run: Run) -> None:
+    """Many switches shrink to a rug, so that they do not hide the curves."""
+    if run.switches:
+        times = np.unique(np.round(run.history.switch_times / run.seconds, 3)) * run.seconds
+        xs, ys = np.repeat(times, 3), np.tile([0, 1 if len(times) <= 40 else 0.05, np.nan], len(times))
+        axes.plot(xs, ys, color=SWITCH, linewidth=0.6, transform=axes.get_xaxis_transform())

@@ -127,7 +127,7 @@ def _table(training: Training) -> Table:
     rows = []
     for trial in training.comparison:
         chosen, alone = trial.model == training.model, trial.model.endswith(" alone")
-        cells = [
+        cells: list[str | Share] = [
             Share(trial.valid / trial.queries, *wilson(trial.valid, trial.queries)),
             f"{trial.iterations_to_valid:.2f}",
             number(None) if trial.iterations_to_converge is None else f"{trial.iterations_to_converge:.2f}",

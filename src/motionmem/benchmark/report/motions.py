@@ -9,7 +9,7 @@ from motionmem.benchmark.report import charts
 from motionmem.benchmark.report.blocks import Block, Fold, Player, Section, counted
 from motionmem.benchmark.report.clips import SANE, Pane, clip
 from motionmem.benchmark.report.comparison import contrast
-from motionmem.motion import Query, Trajectory
+from motionmem.motion import Array, Query, Trajectory
 from motionmem.tasks.checked import CheckedTask
 from motionmem.tasks.pictures import Pictures
 
@@ -21,7 +21,7 @@ def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures)
     methods = [method for method in (without, remembering) if method]
     runs = {(run.query, run.method): run for run in benchmark.runs if IMPOSSIBLE not in run.tags}
     pairs = [[runs[name, m] for m in methods] for name in benchmark.queries if all((name, m) in runs for m in methods)]
-    if not methods or not (chosen := _examples(pairs, task)):
+    if not methods or not (chosen := _examples(pairs, benchmark, pictures)):
         return None
 
     clips, figures = [], list[Block]()
@@ -37,22 +37,27 @@ def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures)
     return Section("Motions", lead, [Player(clips), *figures])
 
 
-def _examples(pairs: Sequence[Sequence[Run]], task: CheckedTask) -> list[Sequence[Run]]:
-    """The most telling query of each kind, then the next: where one ends far from the other, or takes longest."""
+def _examples(pairs: Sequence[Sequence[Run]], benchmark: Benchmark, pictures: Pictures) -> list[Sequence[Run]]:
+    """The most telling query of each kind, then the next most telling. A collision shows best how a solve fails."""
+    collides = [_contact(pair[0], benchmark.queries[pair[0].query], pictures) is not None for pair in pairs]
 
-    def gain(pair: Sequence[Run]) -> tuple[bool, bool, float]:
-        without, remembering = pair[0], pair[-1]
-        if remembering.final and without.final and not without.valid and np.abs(without.final.xs).max() < SANE:
-            ends = [task.trace_points(motion)[-1] for motion in (without.final, remembering.final)]
-            return remembering.valid, True, float(np.linalg.norm(ends[0] - ends[1]))
-        return remembering.valid, False, len(without.costs) - len(remembering.costs)
+    def gain(place: int) -> tuple[bool, bool, bool, int]:
+        without, remembering = pairs[place][0], pairs[place][-1]
+        # Of the failures, those that end soonest have settled in a plain local minimum.
+        effort = len(without.costs) - len(remembering.costs) if without.valid else -len(without.costs)
+        return remembering.valid, not without.valid, collides[place], effort
 
-    ranked = sorted(pairs, key=gain, reverse=True)
-    first_of_kind: dict[tuple[str, ...], int] = {}
-    for place, pair in enumerate(ranked):
-        first_of_kind.setdefault(pair[0].tags, place)
-    places = list(dict.fromkeys([*first_of_kind.values(), *range(len(ranked))]))
-    return [ranked[place] for place in places[:CLIPS]]
+    ranked = sorted(range(len(pairs)), key=gain, reverse=True)
+    first_of_kind: dict[object, int] = {}
+    for place in ranked:
+        first_of_kind.setdefault((pairs[place][0].tags, collides[place]), place)
+    return [pairs[place] for place in list(dict.fromkeys([*first_of_kind.values(), *ranked]))[:CLIPS]]
+
+
+def _contact(run: Run, query: Query, pictures: Pictures) -> tuple[float, Array] | None:
+    if run.valid or run.final is None or not (np.abs(run.final.xs) < SANE).all():
+        return None
+    return pictures.first_contact(query, run.final)
 
 
 def _pane(run: Run, remembering: bool, query: Query, task: CheckedTask, pictures: Pictures) -> Pane:
@@ -71,4 +76,5 @@ def _pane(run: Run, remembering: bool, query: Query, task: CheckedTask, pictures
     title = "With memory" if remembering else "Without memory"
     title += "" if run.method == "memory" else f" ({run.method})"
     colour = charts.WITH if remembering else charts.WITHOUT
-    return Pane(title, colour, motion.times, xs, trace, [pictures.stage(query)], outcome, run.valid)
+    stages, contact = [pictures.stage(query)], _contact(run, query, pictures)
+    return Pane(title, colour, motion.times, xs, trace, stages, outcome, run.valid, contact=contact)

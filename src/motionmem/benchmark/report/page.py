@@ -13,7 +13,7 @@ from motionmem import __version__
 from motionmem.benchmark.records import Benchmark
 from motionmem.benchmark.report.blocks import Headline, Note, Section, counted, percent
 from motionmem.benchmark.report.comparison import benchmark_headlines, comparison_section
-from motionmem.benchmark.report.control import control_headlines, control_section
+from motionmem.benchmark.report.control import control_headlines, control_section, histories_section
 from motionmem.benchmark.report.iteration_map import map_section
 from motionmem.benchmark.report.models import models_section, routes_section
 from motionmem.benchmark.report.motions import motions_section
@@ -37,10 +37,10 @@ def write_report(
     """
     task, runs, path = checked_task(memory), [mpc] if isinstance(mpc, Run) else list(mpc), Path(path)
     if not isinstance(benchmark, Benchmark | None) or not all(isinstance(run, Run) for run in runs):
-        raise InputError("A report takes a benchmark from motionmem.bench, and runs from motionmem.simulate as mpc.")
-    for result in [*([benchmark] if benchmark else []), *runs]:
-        if result.task != task.name:
-            raise InputError(f"These results are of the task '{result.task}', but the memory is for '{task.name}'.")
+        raise InputError("A report takes a benchmark from motionmem.bench, and closed-loop runs as mpc.")
+    for name in [*([benchmark.task] if benchmark else []), *(run.task for run in runs)]:
+        if name != task.name:
+            raise InputError(f"These results are of the task '{name}', but the memory is for '{task.name}'.")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the report's file, such as {path / 'report.html'}.")
@@ -83,17 +83,21 @@ def render(title: str, facts: Sequence[str], figures: Sequence[Headline], sectio
 def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[Run]) -> list[Section]:
     task, pictures = checked_task(memory), pictures_of(memory.task)
     builders: dict[str, Callable[[], Section | None]] = {
-        "Motions": lambda: benchmark and motions_section(benchmark, task, pictures),
-        "Methods": lambda: benchmark and comparison_section(benchmark),
-        "Iteration map": lambda: map_section(memory, grid) if benchmark and (grid := pictures.grid()) else None,
         "Closed loop": lambda: control_section(runs, task, pictures) if runs else None,
+        "Motions": lambda: motions_section(benchmark, task, pictures) if benchmark else None,
+        "Methods": lambda: comparison_section(benchmark) if benchmark else None,
+        "Iteration map": lambda: map_section(memory, grid) if benchmark and (grid := pictures.grid()) else None,
+        "Tracking and torques": lambda: histories_section(runs),
         "Models": lambda: models_section(memory) if benchmark or not runs else None,
         "Routes": lambda: routes_section(memory, pictures) if benchmark or not runs else None,
     }
-    sections = []
-    for title, build in builders.items():
+    titles, sections = list(builders), []
+    if runs:
+        # The page opens with one animation, and then its figures.
+        titles.insert(titles.index("Iteration map"), titles.pop(titles.index("Motions")))
+    for title in titles:
         try:
-            sections.append(build())
+            sections.append(builders[title]())
         except TaskError as error:
             # A mistake in a task's pictures must not cost its user the measurements.
             logger.warning("The report's section '%s' is left out: %s", title, error)

@@ -54,6 +54,7 @@ class Pane {
       obstacles: [...this.fixed, ...(this.moving[k] ?? [])],
       goals: between(this.goals),
       line: [...this.trace.filter((_, i) => i <= k && times[i] >= since), point],
+      contact: this.contact && time >= this.contact.time && this.contact.point,
       point,
     };
   }
@@ -64,6 +65,7 @@ class Pane {
     for (let share = 0; whole && share <= 1; share += 0.125) {
       balls.push(...this.at(share * this.times.at(-1)).centres.map((centre, i) => [centre, this.radii[i]]));
     }
+    if (whole && this.floor !== null) balls.push(...this.trace.map(([x, y]) => [[x, y, this.floor], 0]));
     return balls;
   }
 
@@ -89,7 +91,10 @@ class Pane {
       pen.restore();
       Object.assign(pen, { fillStyle: "#5d6877", textAlign: "left" }).fillText("From above", place[0] + 2, place[1] - 8);
     }
-    if (frame.goals.length === 1) {
+    if (frame.contact) {
+      Object.assign(pen, { fillStyle: this.colour, textAlign: "right" });
+      pen.fillText(`Collided at ${this.contact.time.toFixed(2)} s`, width - 14, 24);
+    } else if (frame.goals.length === 1) {
       const gap = Math.hypot(...frame.point.map((value, i) => value - frame.goals[0][i]));
       Object.assign(pen, { fillStyle: gap < 0.02 ? "#0c7a3c" : INK, textAlign: "right" });
       pen.fillText(`${gap < 1 ? `${(100 * gap).toFixed(0)} cm` : `${gap.toFixed(1)} m`} from the target`, width - 14, 24);
@@ -98,7 +103,7 @@ class Pane {
 
   /** Draws within a rectangle of the canvas, of which the robot leaves `spare` free on the right. */
   drawView(pen, frame, view, [left, top, width, height], density, spare) {
-    const scale = 0.46 * view.zoom * Math.min((width - spare) / view.half[0], height / view.half[1]);
+    const scale = 0.47 * view.zoom * Math.min((width - spare) / view.half[0], height / view.half[1]);
     const aimed = (k) => new Camera(view.azimuth, view.elevation, view.centre, k * scale, k * (width - spare), k * height);
     const camera = aimed(1), size = [width, height].map((each) => Math.round(each * density));
     if (this.painters.size > 4) this.painters.clear();
@@ -125,6 +130,17 @@ class Pane {
       pen.beginPath();
       pen.arc(...camera.project(goal).slice(0, 2), 6, 0, 2 * Math.PI);
       Object.assign(pen, { fillStyle: GOAL, strokeStyle: "white", lineWidth: 2 }).fill();
+      pen.stroke();
+    }
+    if (frame.contact) {
+      const [x, y] = camera.project(frame.contact);
+      pen.beginPath();
+      for (let i = 0; i < 16; i++) {
+        const [angle, radius] = [(i * Math.PI) / 8, i % 2 ? 6 : 14];
+        pen.lineTo(x + radius * Math.cos(angle), y + radius * Math.sin(angle));
+      }
+      pen.closePath();
+      Object.assign(pen, { fillStyle: "#ffd94d", strokeStyle: this.colour, lineWidth: 2 }).fill();
       pen.stroke();
     }
     pen.restore();
@@ -181,13 +197,16 @@ class Player {
     this.tabs.forEach((tab, i) => tab.setAttribute("aria-pressed", i === number));
     this.stage.replaceChildren();
     this.panes = clip.panes.map((data) => new Pane(data, this.stage));
-    const framed = this.panes.some((pane) => pane.good) ? this.panes.filter((pane) => pane.good) : this.panes;
+    const good = this.panes.filter((pane) => pane.good);
     const fit = (azimuth, elevation, whole, zoom) => {
-      const box = bounds(framed.flatMap((pane) => pane.extent(whole)), new Camera(azimuth, elevation));
+      const around = (panes) => bounds(panes.flatMap((pane) => pane.extent(whole)), new Camera(azimuth, elevation));
+      // A motion that failed may leave the picture, sooner than shrink the others.
+      const [all, some] = [this.panes, good.length ? good : this.panes].map(around);
+      const box = Math.max(...all.half) < 1.5 * Math.max(...some.half) ? all : some;
       return { azimuth, elevation, zoom, grounded: whole, ...box };
     };
     this.view = fit(azimuth, elevation, true, 1);
-    this.closeUp = clip.closeUp && fit(0, 90, false, 0.65);
+    this.closeUp = clip.closeUp && fit(0, 90, false, 0.72);
     this.duration = Math.max(...this.panes.map((pane) => pane.times.at(-1)), 1e-3);
     this.time = this.playing ? 0 : this.duration;
     for (const { canvas } of this.panes) {
