@@ -28,7 +28,7 @@ def test_json_and_document_markers(write, text):
     assert read_document(write("a.yaml", text)) == DATA
 
 
-@pytest.mark.parametrize("text", [f"```yaml\n{TEXT}```\n", json.dumps(DATA).replace("{", "{\n  // a: b\n")])
+@pytest.mark.parametrize("text", [f"```yaml\n{TEXT}```\n", "// a\n" + json.dumps(DATA).replace("{", "{\n  // a: b\n")])
 def test_a_pasted_fence_and_json_comments(write, text):
     assert read_document(write("a.yaml", text)) == DATA
 

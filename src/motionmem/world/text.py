@@ -87,7 +87,7 @@ def decode_document(text: str, source: str) -> Any:
             seen[key] = value
         return seen
 
-    if text.lstrip().startswith(("{", "[")):
+    if text.lstrip().startswith(("{", "[", "//")):
         try:
             data = json.loads(re.sub(r"(?m)^[ \t]*//.*", "", text), object_pairs_hook=unique)
         except InputError:
