@@ -24,7 +24,8 @@ def mpc(
     scenario: Annotated[str | None, typer.Option(metavar="NAME", help="One of the task's scenarios.")] = None,
     delay: Annotated[float, typer.Option(metavar="S", help="Seconds that a plan takes to reach the motors.")] = 0.0,
     payload: Annotated[float, typer.Option(metavar="KG", help="A mass that the controller does not know of.")] = 0.0,
-    push: Annotated[float, typer.Option(metavar="N", help="A sideways force for 0.1 s, halfway through.")] = 0.0,
+    push: Annotated[float, typer.Option(metavar="N", help="A sideways force, halfway through.")] = 0.0,
+    push_seconds: Annotated[float, typer.Option(metavar="S", help="How long the push lasts.")] = 0.1,
     json: JsonFile = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
     task: OwnTask = None,
@@ -36,7 +37,7 @@ def mpc(
 
     common.check_output(json, "--json")
     common.check_output(report, "--report")
-    disturbances, memory = Disturbances(delay, payload, push), load(checkpoint, task)
+    disturbances, memory = Disturbances(delay, payload, push, push_seconds=push_seconds), load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:
         if viewer:
             common.complain(f"Open {viewer.url} to watch. Give --seconds for a longer run; Ctrl-C ends it.")

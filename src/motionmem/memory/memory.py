@@ -14,11 +14,12 @@ from motionmem.memory.record import Training
 from motionmem.memory.regressors.base import Regressor
 from motionmem.memory.regressors.gpr import GaussianProcess
 from motionmem.motion import Array, Query, Sample, Trajectory
-from motionmem.storage.packing import LazySequence
+from motionmem.storage.packing import LazySequence, PackedSamples
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
 
 FAR = 1.5  # times the widest usual gap between stored queries
+READY = 10_000  # trajectories that are unpacked before the first query needs them
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Store(LazySequence[Sample]):
     def __init__(self, samples: Sequence[Sample], features: Array) -> None:
         self._trained, self._added, self._features = samples, list[Sample](), [features]
         self._trajectories: dict[int, Trajectory] = {}
+        for position in range(min(len(samples), READY)):
+            self.trajectory(position)
 
     def __len__(self) -> int:
         return len(self._trained) + len(self._added)
@@ -55,7 +58,9 @@ class Store(LazySequence[Sample]):
 
     def trajectory(self, position: int) -> Trajectory:
         if position not in self._trajectories:
-            self._trajectories[position] = self._item(position).trajectory
+            packed = self._trained if position < len(self._trained) else None
+            found = packed.trajectory(position) if isinstance(packed, PackedSamples) else self[position].trajectory
+            self._trajectories[position] = found
         return self._trajectories[position]
 
     @property
@@ -162,7 +167,7 @@ def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Rec
     if parts.regressors:
         inputs = parts.scaling.for_regressors(features)
         codes = np.concatenate([regressor.predict(inputs) for regressor in parts.regressors.values()])
-        pool += parts.encoding.decode(task.state, query.x0, codes)
+        pool += parts.encoding.decode(task.state, task.canonical_start(query), codes)
     return Recall(task.rank_guesses(query, pool) if pool else iter(()), novelty)
 
 

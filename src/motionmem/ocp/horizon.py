@@ -73,6 +73,9 @@ class Horizon(ABC):
     def aim(self, now: Query, time: float) -> None:
         """Turn the problem to this state, goal and scene, `time` s after the first cycle. Cycles may be missed."""
 
+    def check(self, now: Query) -> None:  # noqa: B027
+        """Raise InputError for a goal that must be refused. It is called before `aim`, and changes nothing."""
+
     @property
     def state(self) -> crocoddyl.StateAbstract:
         return self.solver.problem.terminalModel.state

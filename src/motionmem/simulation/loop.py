@@ -23,7 +23,6 @@ from motionmem.simulation.viewer import Viewer
 from motionmem.tasks.control import Scenario, Simulated
 
 LONGEST = 86_400.0  # s
-PUSH_LASTS = 0.1  # s
 
 
 @dataclass(frozen=True)
@@ -33,20 +32,23 @@ class Disturbances:
     Attributes:
         delay: How long after its cycle a policy reaches the motors, s.
         payload: An extra mass, kg.
-        push: A force along the world's y axis, N, for 0.1 s.
+        push: A force along the world's y axis, N.
         push_time: When the push begins, s. By default, halfway through the run.
+        push_seconds: How long it lasts.
     """
 
     delay: float = 0.0
     payload: float = 0.0
     push: float = 0.0
     push_time: float | None = None
+    push_seconds: float = 0.1
 
     def __post_init__(self) -> None:
         _check_range(self.delay, "The delay, in seconds,", 0, 1)
         _check_range(self.payload, "The payload, in kg,", 0, 1e4)
         _check_range(self.push, "The push, in N,", -1e5, 1e5)
         _check_range(self.push_time or 0, "The push's time", 0, LONGEST)
+        _check_range(self.push_seconds, "The push's length, in seconds,", 0, LONGEST)
 
 
 def make_scenario(memory: Memory, name: str | None, seed: int) -> tuple[str, Scenario]:
@@ -199,7 +201,7 @@ class ClosedLoop:
                     self.recorder.switch_arrived()
             u = self.policy(self.x, time=now)
             self.recorder.tick(now, self.x, u, self.goal, self.scene)
-            self.physics.step(u, push if 0 <= now - self.push_time + 1e-9 < PUSH_LASTS else None)
+            self.physics.step(u, push if 0 <= now - self.push_time + 1e-9 < self.trouble.push_seconds else None)
             self.x, self.ticks = self.physics.state(), self.ticks + 1
 
 

@@ -19,6 +19,7 @@ BUILTIN = {
     "talos-pole": ("motionmem.tasks.talos_pole:talos_pole", "Talos reaches round a pole with its torso and left arm"),
     "panda-shelf": ("motionmem.tasks.task_file:panda_shelf", "A Panda arm moves between the compartments of a shelf"),
     "quadrotor-maze": ("motionmem.tasks.quadrotor_maze:QuadrotorMaze", "A quadrotor flies through a maze"),
+    "talos-walk": ("motionmem.tasks.legged.talos:talos_walk", "Talos takes two steps, up a stair or over a box"),
 }
 
 # A definition's "kind" -> the class whose `from_definition` restores it.
@@ -26,6 +27,7 @@ KINDS = {
     "arm": "motionmem.tasks.arm:ArmTask",
     "pole": "motionmem.tasks.talos_pole:PoleTask",
     "quadrotor": "motionmem.tasks.quadrotor_maze:QuadrotorMaze",
+    "walk": "motionmem.tasks.legged.walk:WalkTask",
 }
 
 CLASS_KIND = "class"

@@ -15,9 +15,24 @@ from motionmem.memory.regressors import REGRESSORS
 from motionmem.memory.regressors.base import Regressor
 from motionmem.memory.regressors.mixture import Mixture
 from motionmem.motion import Array, Sample
+from motionmem.storage.packing import LazySequence
 from motionmem.tasks.checked import CheckedTask
 
 LABELLED_ROUTES = 1000
+
+
+class _Canonical(LazySequence[Sample]):
+    """Samples whose trajectories are in the form that regressors learn."""
+
+    def __init__(self, task: CheckedTask, samples: Sequence[Sample]) -> None:
+        self._task, self._samples = task, samples
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def _item(self, position: int) -> Sample:
+        query, trajectory = self._samples[position]
+        return Sample(query, self._task.canonical_motion(query, trajectory))
 
 
 @dataclass
@@ -36,9 +51,9 @@ class Lesson:
     @classmethod
     def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "Lesson":
         size = len(task.query_features(samples[0].query))
-        encoding = Encoding.fit(task.state, samples)
+        encoding = Encoding.fit(task.state, _Canonical(task, samples))
         features, codes = np.empty((len(samples), size)), np.empty((len(samples), len(encoding.components)))
-        for row, (query, trajectory) in enumerate(samples):
+        for row, (query, trajectory) in enumerate(_Canonical(task, samples)):
             features[row], codes[row] = task.query_features(query, size), encoding.encode(task.state, trajectory)
         return cls(task, samples, features, encoding, codes, seed)
 

@@ -1,0 +1,1 @@
+"""Tasks for a biped: steps, jumps and periodic gaits."""

@@ -1,0 +1,24 @@
+"""Talos on its legs, with its torso free and its arms and head held."""
+
+from functools import cache
+
+from motionmem.ocp.biped import Biped, Feet
+from motionmem.tasks.legged.walk import WalkTask
+from motionmem.world.robot import RobotSpec, load_robot
+
+JOINTS = [
+    *(f"leg_{side}_{i}_joint" for side in ("left", "right") for i in range(1, 7)),
+    "torso_1_joint",
+    "torso_2_joint",
+]
+ROBOT = RobotSpec(name="talos", free=JOINTS, floating=True, armature=0.1)
+FEET = Feet(left="left_sole_link", right="right_sole_link", sole=(0.2, 0.1), apart=0.2)
+
+
+@cache
+def talos() -> Biped:
+    return Biped(load_robot(ROBOT), FEET)
+
+
+def talos_walk() -> WalkTask:
+    return WalkTask(talos(), name="talos-walk")
