@@ -22,7 +22,7 @@ from motionmem.simulation.loop import simulate
 SECONDS = 16.0  # one period of the target's sweep, so that the picture loops
 FRAMES, SPEED = 64, 2.0
 WIDTH = 760  # pixels of the browser's window
-COLOURS = 48
+COLOURS = 56
 UNNOTICED = 14  # of 255: a pixel that changes by less keeps its colour, and so costs the file nothing
 STYLE = ".pane p, nav { display: none } .pane { border-radius: 0 } .player .columns { gap: 6px }"
 
@@ -37,7 +37,8 @@ def film(report: Path) -> list[Image.Image]:
         for frame in range(FRAMES):
             page.get_by_label("Time", exact=True).fill(str(1000 * frame // FRAMES))
             frames.append(Image.open(io.BytesIO(page.locator(".player .columns").screenshot())).convert("RGB"))
-        return frames
+    # A viewer that shows only the first frame gets the one with the target farthest beyond the pole.
+    return frames[FRAMES // 2 :] + frames[: FRAMES // 2]
 
 
 def save_gif(frames: list[Image.Image], path: Path) -> None:
@@ -46,6 +47,8 @@ def save_gif(frames: list[Image.Image], path: Path) -> None:
     shown, indexed = np.asarray(frames[0]), []
     for frame in frames:
         changed = np.abs(np.asarray(frame, dtype=int) - shown).max(axis=2, keepdims=True) >= UNNOTICED
+        # The background always comes back, or what has moved would leave specks on it.
+        changed |= (np.asarray(frame) == frame.getpixel((1, 1))).all(axis=2, keepdims=True)
         shown = np.where(changed, frame, shown)
         indexed.append(Image.fromarray(shown).quantize(palette=palette, dither=Image.Dither.NONE))
     milliseconds = round(1e3 * SECONDS / SPEED / FRAMES, -1)
