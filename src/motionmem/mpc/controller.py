@@ -57,7 +57,8 @@ class Controller:
         self._scout: Scout | None = None
         self._candidate: Candidate | None = None
         self._observer: Observer | None = None
-        self._origin, self._time, self._next_question, self._fade_end = 0.0, 0.0, 0.0, -math.inf
+        self._origin = self._time = self._next_question = 0.0
+        self._fade_end = self._urgent_until = -math.inf
         if use_memory:
             horizon.recall = _weakly(self._recall)
         if use_memory and horizon.scouting:
@@ -85,6 +86,7 @@ class Controller:
         horizon, previous = self._horizon, self._policy
         x = finite_vector(x, "The state x", horizon.solver.problem.nx)
         now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), scene)
+        horizon.check(now)
         time = checked_time(time) if time is not None else self._time + self.period if previous else 0.0
         if previous is None:
             self._origin = time
@@ -119,6 +121,7 @@ class Controller:
 
     def _cycle(self, now: Query, time: float) -> Policy:
         horizon, previous = self._horizon, self._policy
+        moved = previous is not None and now.scene is not horizon.now.scene and now.scene != horizon.now.scene
         horizon.now = now
         horizon.aim(now, time - self._origin)
         # A robot that has been braking is no longer on its old plan.
@@ -127,6 +130,9 @@ class Controller:
             guess = horizon.first_plan()
         else:
             guess = horizon.shift(previous.plan, time - previous.time)
+        if moved and not horizon.admits(guess):
+            # An obstacle has moved into the plan. Comfort must not delay the answer.
+            self._fade_end, self._urgent_until = min(self._fade_end, time), time + FADE
         better = self._better_than(guess, time)
         guess = better or guess
         if self._observer and previous:
@@ -140,7 +146,7 @@ class Controller:
         policy = Policy(horizon, plan, gains, Kr, time)
         policy.switched = better is not None
         if self._smooth and policy.switched:
-            self._fade_end = time + FADE
+            self._fade_end = time + (FADE if time >= self._urgent_until else 0.0)
         if previous and time < self._fade_end + SETTLE:
             take_over(policy, previous, now.x0, max(self._fade_end - time, self.period))
         return policy

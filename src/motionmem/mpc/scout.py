@@ -8,12 +8,15 @@ from multiprocessing.connection import Connection
 from time import monotonic
 from typing import NamedTuple, Protocol
 
+from motionmem import _native
 from motionmem.checkpoints.checkpoint import pack, unpack
 from motionmem.memory.memory import Memory, checked_task, recall
 from motionmem.motion import Query, Trajectory
 from motionmem.mpc.horizons import improve, make_horizon
 from motionmem.parallel import Child, ship, unship
 
+MOST_GUESSES = 5
+LARGEST_GAP = 1e-3
 START_TIMEOUT = 60.0  # s
 ANSWER_TIMEOUT = 10.0  # s
 
@@ -45,7 +48,7 @@ class Refiner:
     def __init__(self, memory: Memory) -> None:
         self.memory, self.horizon = memory, make_horizon(checked_task(memory))
         assert self.horizon.scouting
-        self.settings = self.horizon.scouting
+        self.settings, self._turn = self.horizon.scouting, 0
 
     def answer(self, now: Query, time: float) -> Candidate | None:
         horizon = self.horizon
@@ -54,13 +57,18 @@ class Refiner:
         question = horizon.question()
         if question is None:
             return None
-        found = []
-        for guess in islice(recall(self.memory, question).guesses, self.settings.guesses):
+        guesses, found = recall(self.memory, question).guesses, []
+        # The best guess is always tried. The others take turns, so that a robot that stays stuck meets them all.
+        best, others = list(islice(guesses, 1)), list(islice(guesses, MOST_GUESSES - 1))
+        turns = min(self.settings.guesses - 1, len(others))
+        self._turn += turns
+        for guess in best + [others[(self._turn + i) % len(others)] for i in range(turns)]:
             with contextlib.suppress(ArithmeticError):
                 plan = improve(horizon, horizon.adopt(guess), self.settings.iterations)
                 # A plan with gaps looks cheaper than it is.
-                if horizon.solver.isFeasible and horizon.admits(plan):
-                    found.append((horizon.solver.cost, plan))
+                gap = _native.evaluate(horizon.solver.problem, plan.xs, plan.us)[1]
+                if gap <= LARGEST_GAP and horizon.admits(plan):
+                    found.append((horizon.cost(plan), plan))
         return Candidate(min(found, key=lambda each: each[0])[1], time) if found else None
 
 

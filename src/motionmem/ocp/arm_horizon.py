@@ -1,6 +1,6 @@
 """An arm's receding horizon. Its time steps grow, so that it begins at the control rate and sees a detour's end."""
 
-from functools import lru_cache
+from typing import NamedTuple
 
 import crocoddyl
 import numpy as np
@@ -10,7 +10,9 @@ from motionmem import _native
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp.arm import SWEEP_STEP, Arm
 from motionmem.ocp.arm_problem import ArmSettings, Settings, make_knot
-from motionmem.ocp.horizon import Horizon, growing_steps, parameter_gain, slowing, spline
+from motionmem.ocp.horizon import Horizon, parameter_gain
+from motionmem.ocp.lookout import Lookout
+from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
 BRAKING_KNOTS = 50
@@ -34,10 +36,32 @@ class Tuning(Settings):
     near: PositiveFloat = 0.012  # m
     lever: PositiveFloat = 0.3  # the metres that a radian counts for
     stay: PositiveFloat = 6.0  # s for which the last state's costs count, so that a detour pays
+    shortfall: NonNegativeFloat = 1.0  # m: not arriving is as bad as being this much farther all along
     rest: PositiveFloat = 3.0
     collision: PositiveFloat = 1.5e4
     limits: PositiveFloat = 2e3  # stiffer ones make the torques chatter
+    speed_limits: PositiveFloat = 8.0  # times `limits`, since nothing else holds a hurried arm back
     mending: PositiveFloat = 0.3  # s over which a plan is bent to the measured state
+
+
+class _Grid(NamedTuple):
+    """The problem on one set of time steps.
+
+    Attributes:
+        spans: For how long each state's costs count, s.
+        damping: Each knot's weights on the joint speeds.
+        moved: How a path answers a step in its start's position, knot by knot.
+        pushed: Likewise for its start's speed.
+    """
+
+    solver: _native.ArmSolver
+    knots: list[_native.ArmAction]
+    dts: Array
+    times: Array
+    spans: Array
+    damping: Array
+    moved: Array
+    pushed: Array
 
 
 class ArmHorizon(Horizon):
@@ -57,67 +81,63 @@ class ArmHorizon(Horizon):
         self.tuning = tuning = tuning or Tuning()
         travel = np.minimum(arm.upper - arm.lower, np.pi) / (settings.pace * arm.robot.velocity)
         self.tempo = tempo = float(np.clip(travel.max(), 1.0, 20.0))
-        self.period, self.dts = tuning.period, growing_steps(tuning.period, tuning.knots, tuning.duration * tempo)
-        self.times = np.concatenate([[0.0], np.cumsum(self.dts)])
-        self.spans = np.append(self.dts, tuning.stay * tempo)
+        self.period, self.collider = tuning.period, arm.collider(scene)
         self.least_saving = tuning.pull * tuning.near * tuning.stay * tempo / 2
-
-        self.collider, weights = arm.collider(scene), settings.joint_weights(arm)
-        self.knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in self.spans]
-        self.damping = np.outer([*tuning.velocity * self.dts, tuning.rest * tempo], weights) * tempo**2
-        for number, (knot, span) in enumerate(zip(self.knots, self.spans, strict=True)):
-            knot.dt, knot.sweep = span, self.dts[number - 1] if number else 0.0
-            knot.substeps = int(np.ceil(tuning.substeps * knot.sweep / self.dts[-1] - 1e-9))
-            knot.collision_weight = tuning.collision * span
-            knot.state_weights = np.concatenate([np.zeros(arm.n), self.damping[number]])
-            knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
-            knot.control_weights = tuning.effort * span / arm.robot.effort**2
-            knot.position_weight, knot.hand_scale = tuning.pull / tuning.near * span * (not in_joints), tuning.near
-        problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), self.knots[:-1], self.knots[-1])
-        problem.nthreads = 1
-        self.solver = _native.ArmSolver(problem)
-        self._spline = spline(self.times, np.eye(len(self.times)))
-        self._resampling = lru_cache(16)(self._resampler)
-        phase = np.minimum(self.times / (tuning.mending * tempo), 1)[:, None]
-        self._moved, self._pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * self.times[:, None]
+        self._lookout = Lookout()
+        self._flow = FlowingSteps(tuning.period, tuning.knots, tuning.duration * tempo)
+        self._grids = [self._build(dts, settings) for dts in self._flow.phases]
+        self._use(self._grids[0])
 
     def aim(self, now: Query, time: float) -> None:
         arm, q = self.arm, now.x0[: self.arm.n]
-        arm.collider(self.scene if now.scene is None else now.scene)
+        self.collider.set_obstacles(self._lookout.table(self.scene if now.scene is None else now.scene, time))
+        self._use(self._grids[self._flow.phase(time)])
         self.solver.problem.x0 = now.x0
+        knots, spans = self._grid.knots, self._grid.spans
         if self.in_joints:
             goal = arm.nearest_turn(now.goal, q)
             self._angular, reference = self._weight_at(goal - q), np.concatenate([goal, np.zeros(arm.n)])
-            weights = np.hstack([np.outer(self._angular * self.spans, np.ones(arm.n)), self.damping])
-            for knot, row in zip(self.knots, weights, strict=True):
+            weights = np.hstack([np.outer(self._angular * spans, np.ones(arm.n)), self._grid.damping])
+            for knot, row in zip(knots, weights, strict=True):
                 knot.state_reference, knot.state_weights = reference, row
             return
-        for knot in self.knots:
+        for knot in knots:
             knot.target = now.goal
         if self.goal_size == 7:
             self._angular = self._weight_at(arm.hand.error(q, now.goal)[3:])
-            for knot, span in zip(self.knots, self.spans, strict=True):
+            for knot, span in zip(knots, spans, strict=True):
                 knot.rotation_weight = self._angular * span
 
     def first_plan(self) -> Trajectory:
         q, v = self.now.x0.reshape(2, -1)
-        return self._follow(q + self._pushed * v)
+        return self._follow(q + self._grid.pushed * v)
 
     def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
         """The result obeys the dynamics from the measured state, so that costs compare fairly."""
-        n, x = self.arm.n, self.now.x0
-        path = self._resampling(round(elapsed, 6)) @ plan.xs[:, :n]
-        knot = min(np.searchsorted(self.times, elapsed, side="right"), len(self.dts)) - 1
-        share = min((elapsed - self.times[knot]) / self.dts[knot], 1.0)
+        n, x, times = self.arm.n, self.now.x0, plan.times
+        path = resampling(plan.dts, self._grid.times + elapsed) @ plan.xs[:, :n]
+        knot = min(np.searchsorted(times, elapsed, side="right"), len(plan.dts)) - 1
+        share = min((elapsed - times[knot]) / plan.dts[knot], 1.0)
         v = (1 - share) * plan.xs[knot, n:] + share * plan.xs[knot + 1, n:]
         path += self.arm.whole_turns(x[:n] - path[0])
-        return self._follow(path + self._moved * (x[:n] - path[0]) + self._pushed * (x[n:] - v))
+        return self._follow(path + self._grid.moved * (x[:n] - path[0]) + self._grid.pushed * (x[n:] - v))
 
     def adopt(self, guess: Trajectory) -> Trajectory:
         path = spline(guess.times, guess.xs[:, : self.arm.n])
         # A motion that outlasts the horizon is hurried, since one that stops halfway would never look cheaper.
-        hurry = max(1.0, guess.duration / self.times[-2])
-        return self._follow(path(np.minimum(self.times * hurry, guess.duration)))
+        hurry = max(1.0, guess.duration / self._grid.times[-2])
+        return self._follow(path(np.minimum(self._grid.times * hurry, guess.duration)))
+
+    def cost(self, plan: Trajectory) -> float:
+        """A plan that ends short of the goal stays there for good, which no finite horizon charges enough for."""
+        end, goal, tuning = plan.xs[-1, : self.arm.n], self.now.goal, self.tuning
+        if self.in_joints:
+            miss = tuning.lever * np.abs(end - self.arm.nearest_turn(goal, end)).max()
+        else:
+            distance, angle = np.linalg.norm(self.arm.hand.error(end, goal).reshape(2, 3), axis=1)
+            miss = max(distance, tuning.lever * angle * (self.goal_size == 7))
+        share = float(np.clip(miss / tuning.near - 0.5, 0, 1))
+        return super().cost(plan) + share * tuning.pull * tuning.shortfall * tuning.duration * self.tempo
 
     def admits(self, candidate: Trajectory) -> bool:
         path = candidate.xs[:, : self.arm.n]
@@ -126,7 +146,7 @@ class ArmHorizon(Horizon):
 
     def goal_gain(self, plan: Trajectory) -> Array:
         n, goal, tuning = self.arm.n, self.now.goal, self.tuning
-        Lxr = np.zeros((len(self.spans), 2 * n, self.goal_size))
+        Lxr = np.zeros((len(self._grid.spans), 2 * n, self.goal_size))
         if self.in_joints:
             Lxr[:, :n] = -self._angular * np.eye(n)
         else:
@@ -139,12 +159,12 @@ class ArmHorizon(Horizon):
                 signs = np.sign(np.einsum("kjq,kq->kj", poses[:, 1:, 3:], poses[:, 0, 3:]))[..., None]
                 turns = signs * poses[:, 1:, 3:] @ _turn_rates(poses[:, 0, 3:]).transpose(0, 2, 1) / DIFFERENCE
                 Lxr[:, :n, 3:] = -self._angular * turns @ _turn_rates(goal[3:])
-        return parameter_gain(self.solver, Lxr * self.spans[:, None, None])
+        return parameter_gain(self.solver, Lxr * self._grid.spans[:, None, None])
 
     def braking(self, plan: Trajectory, after: float) -> Trajectory:
         """Along the plan's own path, which is known to be free."""
         along, _, dts = slowing(after, BRAKING_KNOTS)
-        path = self._spline(np.minimum(along, self.times[-1])) @ plan.xs[:, : self.arm.n]
+        path = resampling(plan.dts, along) @ plan.xs[:, : self.arm.n]
         return self._through(path, (path[1] - path[0]) / dts[0], dts)
 
     def _weight_at(self, angles: Array) -> float:
@@ -152,8 +172,28 @@ class ArmHorizon(Horizon):
         tuning = self.tuning
         return tuning.pull * tuning.lever**2 / float(np.hypot(tuning.near, tuning.lever * np.linalg.norm(angles)))
 
-    def _resampler(self, elapsed: float) -> Array:
-        return self._spline(np.minimum(self.times + elapsed, self.times[-1]))
+    def _build(self, dts: Array, settings: ArmSettings) -> _Grid:
+        arm, tuning, tempo, weights = self.arm, self.tuning, self.tempo, settings.joint_weights(self.arm)
+        times, spans = np.concatenate([[0.0], np.cumsum(dts)]), np.append(dts, tuning.stay * tempo)
+        knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in spans]
+        damping = np.outer([*tuning.velocity * dts, tuning.rest * tempo], weights) * tempo**2
+        for knot, span, sweep, row in zip(knots, spans, [0.0, *dts], damping, strict=True):
+            knot.dt, knot.sweep, knot.substeps = span, sweep, int(np.ceil(tuning.substeps * sweep / dts.max()))
+            knot.limit_weights = knot.limit_weights * np.repeat([1, tuning.speed_limits, 1], arm.n)
+            knot.collision_weight = tuning.collision * span
+            knot.state_weights = np.concatenate([np.zeros(arm.n), row])
+            knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
+            knot.control_weights = tuning.effort * span / arm.robot.effort**2
+            knot.position_weight = 0.0 if self.in_joints else tuning.pull / tuning.near * span
+            knot.hand_scale = tuning.near
+        problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), knots[:-1], knots[-1])
+        problem.nthreads = 1
+        phase = np.minimum(times / (tuning.mending * tempo), 1)[:, None]
+        moved, pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * times[:, None]
+        return _Grid(_native.ArmSolver(problem), knots, dts, times, spans, damping, moved, pushed)
+
+    def _use(self, grid: _Grid) -> None:
+        self._grid, self.solver, self.dts = grid, grid.solver, grid.dts
 
     def _follow(self, path: Array) -> Trajectory:
         return self._through(path, self.now.x0[self.arm.n :], self.dts)

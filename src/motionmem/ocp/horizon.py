@@ -11,8 +11,6 @@ from motionmem import _native
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
 
-BRAKING = 0.5  # s in which a robot without a new plan comes to rest
-
 Recaller = Callable[[Query], Iterator[Trajectory]]
 
 
@@ -132,23 +130,6 @@ class Horizon(ABC):
 def growing_steps(first: float, knots: int, duration: float) -> Array:
     """Time steps that begin at `first` and grow evenly, so that together they last `duration`."""
     return np.linspace(first, max(first, 2 * duration / knots - first), knots)
-
-
-def spline(times: Array, values: Array) -> Callable[[Array], Array]:
-    """A cubic through the rows of `values` that ends at rest. Straight pieces would cut corners, cycle after cycle."""
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(times, values, bc_type=("not-a-knot", "clamped"))
-
-
-def slowing(after: float, knots: int) -> tuple[Array, Array, Array]:
-    """A clock that reads `after` and slows evenly to a stop: its readings and rates, shape (knots + 1,), and the steps.
-
-    It has stood still for the last two steps, so a motion that is played on it ends at rest.
-    """
-    dts = np.full(knots, BRAKING / (knots - 2))
-    rates = np.maximum(1 - np.arange(knots + 1) / (knots - 2), 0)
-    return after + BRAKING * (1 - rates**2) / 2, rates, dts
 
 
 def parameter_gain(solver: crocoddyl.SolverAbstract, Lxr: Array) -> Array:

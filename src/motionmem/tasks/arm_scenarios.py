@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ PATIENCE = 8.0  # times the straight way's duration, after which the next goal i
 DWELL = 0.5  # s at a goal
 SWEEP_PERIOD = 16.0  # s
 SWEEP_MIDDLE, SWEEP_REACH = np.array([0.65, 0.3, -0.02]), 0.4  # m, from Talos's base
+JUMP_TIME = 1.0  # s
 REACH_CELL = 0.005  # m within which targets share an answer on whether they can be reached
 REACH_SEEDS = 400
 
@@ -76,6 +78,21 @@ def sweep_target(time: float) -> Array:
     return SWEEP_MIDDLE - [0, SWEEP_REACH * np.cos(2 * np.pi * time / SWEEP_PERIOD), 0]
 
 
+def jumping_target(time: float) -> Array:
+    """From just before the pole to well beyond it."""
+    return SWEEP_MIDDLE + np.array([0, -0.2 if time < JUMP_TIME else 0.3, 0])
+
+
+def rising_ball(scene: Scene) -> Callable[[float], Scene]:
+    """The scene with a ball that rises, just after the target's jump, into the way round that passes lowest."""
+
+    @lru_cache(2)
+    def risen(share: float) -> Scene:
+        return Scene([*scene, Obstacle("sphere", (0.07,), (0.45, 0.36, -0.55 + 0.33 * share), name="ball")])
+
+    return lambda time: risen(min(max((time - JUMP_TIME - 0.05) / 0.33, 0.0), 1.0))
+
+
 def posture_at(task: "ArmTask", target: Array, rng: np.random.Generator) -> Array:
     """A free posture with the hand on the target: of some random ones, that nearest to home."""
     collider = task.arm.collider(task.scene)
@@ -111,9 +128,10 @@ class PoleScenario(ArmScenario):
         rng: np.random.Generator,
         target: Callable[[float], Array] = sweep_target,
         scene: Callable[[float], Scene] | None = None,
+        seconds: float = 2 * SWEEP_PERIOD,
     ) -> None:
         super().__init__(task, posture_at(task, target(0.0), rng))
-        self._target, self._scene = target, scene or super().scene
+        self._target, self._scene, self.seconds = target, scene or super().scene, seconds
         self._seen: list[tuple[Array, Array, Scene]] = []
 
     def goal(self, time: float, x: Array) -> Array:

@@ -12,7 +12,7 @@ from motionmem.ocp.arm import SWEEP_STEP
 from motionmem.ocp.arm_problem import Margins, Weights
 from motionmem.tasks.arm import ArmSpec, ArmTask
 from motionmem.tasks.arm_pictures import PolePictures
-from motionmem.tasks.arm_scenarios import PoleScenario
+from motionmem.tasks.arm_scenarios import PoleScenario, jumping_target, rising_ball
 from motionmem.tasks.control import Scenario
 from motionmem.tasks.regions import Box, Goal, Region
 from motionmem.world.robot import RobotSpec, load_robot
@@ -42,9 +42,11 @@ class PoleTask(ArmTask):
         return PolePictures(self)
 
     def scenario_names(self) -> Sequence[str]:
-        return "sweep", "goals"
+        return "sweep", "moving-obstacle", "goals"
 
     def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
+        if name == "moving-obstacle":
+            return PoleScenario(self, rng, jumping_target, rising_ball(self.scene), seconds=4.0)
         return PoleScenario(self, rng) if name == "sweep" else super().make_scenario(name, rng)
 
 

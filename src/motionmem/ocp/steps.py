@@ -1,0 +1,65 @@
+"""The time steps of a receding horizon, and moving a path from one set of them to another."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from motionmem.motion import Array
+from motionmem.ocp.horizon import growing_steps
+
+BRAKING = 0.5  # s in which a robot without a new plan comes to rest
+MOST_PHASES = 12
+EASING = 5  # knots over which the flow sets in, so that the first step stays one period
+
+
+class FlowingSteps:
+    """Growing time steps whose knots drift toward the present, each taking its predecessor's place in turn.
+
+    A coarse path must have a knot at each corner that it rounds. If the knots stood still, every iteration would pull
+    the corner back to its knot and undo the shift, and the robot would put its detour off for ever.
+
+    Attributes:
+        phases: The steps at each stage of one turn, s, each of shape (knots,).
+    """
+
+    def __init__(self, period: float, knots: int, duration: float) -> None:
+        steps, numbers = growing_steps(period, knots, duration), np.arange(knots + 1)
+        times, cycles = np.concatenate([[0.0], np.cumsum(steps)]), max(1, round(steps.mean() / period))
+        count, easing = min(cycles, MOST_PHASES), np.clip((numbers - 1) / EASING, 0, 1)
+        self._stage = period * round(cycles / count)
+        self.phases = [np.diff(np.interp(numbers - easing * i / count, numbers, times)) for i in range(count)]
+        for dts in self.phases:
+            _basis(dts.tobytes())  # now, and not in the first cycles
+
+    def phase(self, time: float) -> int:
+        """Which of `phases` holds at this time, s."""
+        return int(time / self._stage + 1e-6) % len(self.phases)
+
+
+def resampling(dts: Array, times: Array) -> Array:
+    """The matrix that takes a path on these steps to its values at `times`. Past its end, the path stays."""
+    return _basis(dts.tobytes())(np.minimum(times, dts.sum()))
+
+
+@lru_cache(4 * MOST_PHASES)
+def _basis(dts: bytes) -> Callable[[Array], Array]:
+    times = np.concatenate([[0.0], np.cumsum(np.frombuffer(dts))])
+    return spline(times, np.eye(len(times)))
+
+
+def spline(times: Array, values: Array) -> Callable[[Array], Array]:
+    """A cubic through the rows of `values` that ends at rest. Straight pieces would cut corners, cycle after cycle."""
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(times, values, bc_type=("not-a-knot", "clamped"))
+
+
+def slowing(after: float, knots: int) -> tuple[Array, Array, Array]:
+    """A clock that reads `after` and slows evenly to a stop: its readings and rates, shape (knots + 1,), and the steps.
+
+    It has stood still for the last two steps, so a motion that is played on it ends at rest.
+    """
+    dts = np.full(knots, BRAKING / (knots - 2))
+    rates = np.maximum(1 - np.arange(knots + 1) / (knots - 2), 0)
+    return after + BRAKING * (1 - rates**2) / 2, rates, dts
