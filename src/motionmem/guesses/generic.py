@@ -14,7 +14,7 @@ from motionmem.ocp.guard import Guard
 ROUNDS = 16
 DETOURS = 24  # drawn in a round
 OFFERED = 2  # of them, the most that DDP tries
-GAP_PRICE = 10.0  # what a gap as wide as the longest step adds, in multiples of the cost
+GAP_PRICE = 15.0  # what a gap as wide as the longest step adds, in multiples of the cost
 
 
 def smoothstep(phase: Array) -> Array:

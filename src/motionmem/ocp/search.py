@@ -77,7 +77,9 @@ class _Watcher(crocoddyl.CallbackAbstract):
 
 
 class _Searcher:
-    def __init__(self, task: Solvable, query: Query, result: Search, cap: int, refine_until: int, started: float) -> None:
+    def __init__(
+        self, task: Solvable, query: Query, result: Search, cap: int, refine_until: int, started: float
+    ) -> None:
         self.task, self.query, self.result = task, query, result
         self.cap, self.refine_until, self.started = cap, refine_until, started
         self.unchecked: list[Iterate] = []
@@ -188,7 +190,11 @@ class _Searcher:
             if self.successor is not None:
                 self.retimings += 1
                 return True
-        if self.converged(promised, LAST_RESORT * self.task.convergence_tolerance):
+        # While every step is refused the solver is raising its regularisation, and may yet get going.
+        refused = (
+            len(self.trail) > 3 and self.trail[-4] == self.trail[-1] and abs(promised) > abs(self.trail[-1][0]) / 100
+        )
+        if not refused and self.converged(promised, LAST_RESORT * self.task.convergence_tolerance):
             return True
         patience = self.task.candidate_patience
         if len(self.trail) > patience:
