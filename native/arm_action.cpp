@@ -77,21 +77,29 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
   if (collision_weight > 0) d.collision.add_derivatives(*collider_, swept(), x, collision_weight, d.Lx, d.Lxx);
 }
 
-void ArmAction::step(Data& d, const VectorView& x, const VectorView& u) {
+void ArmAction::integrate(Data& d, const VectorView& x) {
   d.xnext.tail(n_) = x.tail(n_) + dt * d.a;
   d.xnext.head(n_) = x.head(n_) + dt * d.xnext.tail(n_);
+}
+
+void ArmAction::add_control_costs(Data& d, const VectorView& u) {
   d.excess.tail(n_) = u - u.cwiseMax(lower.tail(n_)).cwiseMin(upper.tail(n_));
   d.cost += (acceleration_weights.dot(d.a.cwiseAbs2()) + control_weights.dot((u - control_reference).cwiseAbs2()) +
              limit_weights.tail(n_).dot(d.excess.tail(n_).cwiseAbs2())) / 2;
 }
 
-void ArmAction::calc(const DataPtr& data, const VectorView& x, const VectorView& u) {
+void ArmAction::advance(const DataPtr& data, const VectorView& x, const VectorView& u) {
   require_size(u.size(), n_, "u");
-  calc(data, x);
   Data& d = static_cast<Data&>(*data);
   dynamics_->forward(x.head(n_), x.tail(n_), u, d.dynamics, d.a);
   d.factorised = true;
-  step(d, x, u);
+  integrate(d, x);
+}
+
+void ArmAction::calc(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  calc(data, x);
+  advance(data, x, u);
+  add_control_costs(static_cast<Data&>(*data), u);
 }
 
 void ArmAction::calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u) {
@@ -100,7 +108,8 @@ void ArmAction::calc_inverse(const DataPtr& data, const VectorView& x, const Vec
   d.a = a;
   dynamics_->inverse(x.head(n_), x.tail(n_), a, d.dynamics, u);
   d.factorised = false;
-  step(d, x, u);
+  integrate(d, x);
+  add_control_costs(d, u);
 }
 
 void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorView& u) {

@@ -21,6 +21,9 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   void calcDiff(const DataPtr& data, const VectorView& x) override;
   void quasiStatic(const DataPtr& data, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) override;
 
+  // The dynamics alone. It leaves the costs in the data as they were.
+  void advance(const DataPtr& data, const VectorView& x, const VectorView& u);
+
   // Like `calc`, but sets u to the torques that give the acceleration a.
   void calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u);
 
@@ -41,7 +44,8 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
  private:
   struct Data;
 
-  void step(Data& data, const VectorView& x, const VectorView& u);
+  void integrate(Data& data, const VectorView& x);
+  void add_control_costs(Data& data, const VectorView& u);
   Sweep swept() const { return {{margin, self_margin}, sweep, substeps}; }
 
   const Index n_;

@@ -73,8 +73,13 @@ void bind_geometry() {
         return Vector(self.error(q, target, poses));
       });
 
-  Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, Rows, Vector, double, double, double>())
-      .def("next", &Ranking::next);
+  Class<PathCosts>("PathCosts", bp::no_init).def("__init__", bp::make_constructor(+[](
+      const Vector& profile, const Vector& lower, const Vector& upper, const Vector& joint_weights, double acceleration,
+      double collision, double margin, double self_margin) {
+    return new PathCosts{profile, lower, upper, joint_weights, acceleration, collision, margin, self_margin};
+  }));
+  Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, const PathCosts&, const Rows&, const Vector&, const Rows&>())
+      .def("next", &Ranking::next, kMatrix);
 
   Class<CollisionCost, crocoddyl::CostModelAbstract>(
       "CollisionCost",
@@ -135,8 +140,12 @@ void bind_shooting() {
   });
 
   bp::def("evaluate", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
-    const Evaluation result = evaluate(problem, xs, us);
+    const Evaluation result = evaluate(problem, xs, us, true);
     return bp::make_tuple(result.cost, result.gap, result.excess);
+  });
+  bp::def("defects", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
+    const Evaluation result = evaluate(problem, xs, us, false);
+    return bp::make_tuple(result.gap, result.excess);
   });
   bp::def("solve", &solve);
   bp::def("iterate", +[](const SolverAbstract& solver) {

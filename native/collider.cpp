@@ -7,6 +7,7 @@ namespace motionmem {
 
 namespace {
 constexpr double kMostSteps = 1e6;
+constexpr double kWidestSpread = 0.08;  // rad; over a longer way, something is nearly always within reach
 }  // namespace
 
 Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows& pairs) : kinematics(kinematics) {
@@ -18,19 +19,27 @@ Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows
     by_joint.at(spheres_[s].joint).push_back(s);
   }
   leaf_of_.resize(spheres_.size());
-  std::vector<int> roots;
   for (const auto& members : by_joint) {
-    roots.push_back(nodes_.size());
+    roots_.push_back(nodes_.size());
     if (!members.empty()) add_tree(members);
-    if (roots.size() == 1) first_moving_ = nodes_.size();
   }
+  roots_.push_back(nodes_.size());
 
   std::map<std::pair<int, int>, Leaves> by_bodies;
   for (const auto& pair : pairs.rowwise()) {
     const auto [a, b] = std::minmax({leaf_of_.at(pair[0]), leaf_of_.at(pair[1])});
-    by_bodies[{roots[nodes_[a].bound.joint], roots[nodes_[b].bound.joint]}].emplace_back(a, b);
+    by_bodies[{nodes_[a].bound.joint, nodes_[b].bound.joint}].emplace_back(a, b);
   }
-  for (auto& [bodies, leaves] : by_bodies) add_pair_tree(bodies.first, bodies.second, leaves.begin(), leaves.end());
+  for (auto& [bodies, leaves] : by_bodies) {
+    auto [ancestor, other] = bodies;
+    while (ancestor != other) {
+      int& deeper = ancestor > other ? ancestor : other;
+      deeper = kinematics.parent(deeper);
+    }
+    const int begin = node_pairs_.size();
+    add_pair_tree(roots_[bodies.first], roots_[bodies.second], leaves.begin(), leaves.end());
+    body_pairs_.push_back({bodies.first, bodies.second, ancestor, begin, int(node_pairs_.size())});
+  }
 }
 
 void Collider::add_tree(std::vector<int> members) {
@@ -94,7 +103,7 @@ void Collider::set_obstacles(const Rows& table) {
   for (Index o = 0; o < table.rows(); ++o) obstacles_.emplace_back(&table(o, 0));
 }
 
-template <class Visitor>
+template <bool spread, class Visitor>
 bool Collider::visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const {
   require_size(q.size(), kinematics.nq, "q");
   kinematics.place(q, work.poses);
@@ -102,27 +111,42 @@ bool Collider::visit(const VectorView& q, Margins margins, Workspace& work, Visi
   work.placed.assign(nodes_.size(), false);
 
   // What is fixed to the world may rest on the scene.
-  for (int o = 0; o < int(obstacles_.size()); ++o) {
-    for (int i = first_moving_; i < int(nodes_.size());) {
-      const Node& node = nodes_[i];
-      const double distance = obstacles_[o].distance(centre(i, work)) - node.bound.radius;
-      const bool near = distance < margins.scene;
-      if (near && node.sphere >= 0 && !visitor(Contact{distance, node.sphere, o, false}, margins)) return false;
-      i = near ? i + 1 : node.end;
+  for (int body = 1; body < int(kinematics.size()); ++body) {
+    const int root = roots_[body], end = roots_[body + 1];
+    double slack = 0;
+    if (spread && root < end) {
+      // Moving the joints one by one, from the base outward, leaves each one's lever as it is now.
+      work.slack(body, body) = 0;
+      for (int j = body; j > 0; j = kinematics.parent(j)) {
+        slack += kinematics.travel(work.poses, j, centre(root, work), nodes_[root].bound.radius, work.spread);
+        work.slack(body, kinematics.parent(j)) = slack;
+      }
+    }
+    for (int o = 0; o < int(obstacles_.size()); ++o) {
+      for (int i = root; i < end;) {
+        const Node& node = nodes_[i];
+        const double distance = obstacles_[o].distance(centre(i, work)) - node.bound.radius;
+        const bool near = distance < margins.scene + slack;
+        if (near && node.sphere >= 0 && !visitor(Contact{distance, node.sphere, o, false}, margins)) return false;
+        i = near ? i + 1 : node.end;
+      }
     }
   }
 
   if (margins.self == -kInfinity) return true;
-  for (int i = 0; i < int(node_pairs_.size());) {
-    const auto& [first, second, end] = node_pairs_[i];
-    const Node &a = nodes_[first], &b = nodes_[second];
-    const double radii = a.bound.radius + b.bound.radius, reach = radii + margins.self;
-    const double squared = (centre(first, work) - centre(second, work)).squaredNorm();
-    const bool near = reach > 0 && squared < reach * reach;
-    if (near && end == i + 1 && !visitor(Contact{std::sqrt(squared) - radii, a.sphere, b.sphere, true}, margins)) {
-      return false;
+  for (const BodyPair& bodies : body_pairs_) {
+    const double slack = spread ? work.slack(bodies.first, bodies.ancestor) + work.slack(bodies.second, bodies.ancestor) : 0;
+    for (int i = bodies.begin; i < bodies.end;) {
+      const auto& [first, second, end] = node_pairs_[i];
+      const Node &a = nodes_[first], &b = nodes_[second];
+      const double radii = a.bound.radius + b.bound.radius, reach = radii + margins.self + slack;
+      const double squared = (centre(first, work) - centre(second, work)).squaredNorm();
+      const bool near = reach > 0 && squared < reach * reach;
+      if (near && end == i + 1 && !visitor(Contact{std::sqrt(squared) - radii, a.sphere, b.sphere, true}, margins)) {
+        return false;
+      }
+      i = near ? i + 1 : end;
     }
-    i = near ? i + 1 : end;
   }
   return true;
 }
@@ -141,31 +165,33 @@ bool Collider::is_free(const VectorView& q) const {
   return q.allFinite() && visit(q, {}, work_, [](const Contact&, Margins&) { return false; });
 }
 
+// One check at the middle clears all the points if nothing is within their reach. Otherwise each half is tried.
+bool Collider::points_are_free(const VectorView& a, const VectorView& b, Index count, Index first, Index last) const {
+  if (first > last) return true;
+  const Index middle = (first + last) / 2;
+  work_.q = a + (b - a) * (double(middle) / count);
+  work_.spread = (b - a).cwiseAbs() * (double(last - middle) / count);
+  work_.slack.setZero(kinematics.size(), kinematics.size());
+  if (last > first && work_.spread.maxCoeff() < kWidestSpread) {
+    return visit<true>(work_.q, {}, work_, [](const Contact&, Margins&) { return false; }) ||
+           (points_are_free(a, b, count, first, middle) && points_are_free(a, b, count, middle + 1, last));
+  }
+  return is_free(work_.q) && points_are_free(a, b, count, first, middle - 1) &&
+         points_are_free(a, b, count, middle + 1, last);
+}
+
 bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
   require_size(b.size(), a.size(), "b");
-  if (!is_free(b)) return false;
   const double span = (b - a).cwiseAbs().maxCoeff() / step;
-  if (!(span < kMostSteps)) return false;
+  if (!(span < kMostSteps) || !a.allFinite() || !b.allFinite()) return false;
   const Index count = Index(span) + 1;
-  // Coarse to fine, which meets a collision sooner.
-  Index stride = 1;
-  while (2 * stride < count) stride *= 2;
-  Vector q(a.size());
-  for (; stride > 0; stride /= 2) {
-    for (Index i = stride; i < count; i += 2 * stride) {
-      q = a + (b - a) * (double(i) / count);
-      if (!is_free(q)) return false;
-    }
-  }
-  return true;
+  return points_are_free(a, b, count, 1, count);
 }
 
 Index Collider::first_collision(const Rows& qs, double step) const {
-  // Most collisions show at a knot, which spares the sweep.
-  for (Index k = 0; k < qs.rows(); ++k) {
-    if (!is_free(qs.row(k))) return k;
-  }
-  for (Index k = 0; k + 1 < qs.rows(); ++k) {
+  if (qs.rows() > 0 && !is_free(qs.row(0))) return 0;
+  // From the end, where a motion is likeliest to be among obstacles.
+  for (Index k = qs.rows() - 1; k-- > 0;) {
     if (!segment_is_free(qs.row(k), qs.row(k + 1), step)) return k;
   }
   return -1;
@@ -173,9 +199,11 @@ Index Collider::first_collision(const Rows& qs, double step) const {
 
 double Collider::penalty(const VectorView& q, Margins margins, Workspace& work) const {
   double sum = 0;
+  work.overlaps = false;
   visit(q, margins, work, [&](const Contact& contact, Margins&) {
     const double shortfall = (contact.self ? margins.self : margins.scene) - contact.distance;
     sum += shortfall * shortfall;
+    work.overlaps |= contact.distance < 0;
     return true;
   });
   return sum / 2;

@@ -28,7 +28,9 @@ class Collider {
     Poses poses;
     std::vector<Vector3> centres;  // of the nodes, worked out when first needed
     std::vector<char> placed;
-    Vector row;
+    bool overlaps = false;  // whether the last penalty met a collision
+    Vector row, q, spread;
+    Matrix slack;  // (j, a): how far body j's spheres can travel against those of its ancestor a
   };
 
   // A sphere's row is its joint, centre and radius. A pair's row is two spheres.
@@ -42,7 +44,7 @@ class Collider {
   // Whether the straight way from a to b is free, checked at least every `step` in each coordinate.
   bool segment_is_free(const VectorView& a, const VectorView& b, double step) const;
 
-  // The first knot whose way to the next is not free, or -1.
+  // A knot that collides, or whose way to the next does, or -1.
   Index first_collision(const Rows& qs, double step) const;
 
   // Half the sum of the squared shortfalls below the margins.
@@ -73,6 +75,9 @@ class Collider {
   struct NodePair {
     int first, second, end;
   };
+  struct BodyPair {
+    int first, second, ancestor, begin, end;
+  };
   using Leaves = std::vector<std::pair<int, int>>;
 
   void add_tree(std::vector<int> members);
@@ -80,14 +85,19 @@ class Collider {
   const Vector3& centre(int node, Workspace& work) const;
 
   // Calls `visitor` on each contact nearer than its margin, until one call returns false. It may narrow the margins.
-  template <class Visitor>
+  // With `spread`, each margin grows by how far its contact can close while q moves within `work.spread`.
+  template <bool spread = false, class Visitor>
   bool visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const;
+
+  // Whether the points a + (b - a) i / count are free, for i from `first` to `last`.
+  bool points_are_free(const VectorView& a, const VectorView& b, Index count, Index first, Index last) const;
 
   std::vector<Sphere> spheres_;
   std::vector<Node> nodes_;
   std::vector<int> leaf_of_;
   std::vector<NodePair> node_pairs_;
-  int first_moving_ = 0;  // the nodes before it are fixed to the world
+  std::vector<int> roots_;  // of each body's tree, then the end of the last
+  std::vector<BodyPair> body_pairs_;
   std::vector<Obstacle> obstacles_;
   mutable Workspace work_;  // for the calls that come from Python, which holds its lock
 };

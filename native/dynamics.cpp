@@ -22,8 +22,11 @@ Dynamics::Workspace Dynamics::workspace() const { return {std::make_shared<pinoc
 void Dynamics::expand(const VectorView& q, const VectorView& v, Workspace& work) const {
   require_size(q.size(), size(), "q");
   require_size(v.size(), size(), "v");
-  work.q = coupling_.lazyProduct(q) + offset_;
-  work.v = coupling_.lazyProduct(v);
+  if (coupled_) {
+    work.q = coupling_ * q + offset_, work.v = coupling_ * v;
+  } else {
+    work.q = q, work.v = v;
+  }
 }
 
 // Pinocchio's library holds its algorithms ready compiled for VectorView arguments.

@@ -33,7 +33,7 @@ class Kinematics {
       Pose& pose = poses[j] = poses[joint.parent] * joint.placement;
       const double value = joint.multiplier * q[joint.iq] + joint.offset;
       if (joint.kind == Kind::Revolute) {
-        pose.R = pose.R * Eigen::AngleAxisd(value, joint.axis).toRotationMatrix();
+        turn(pose.R, joint.axis, value);
       } else if (joint.kind == Kind::Prismatic) {
         pose.p += pose.R * joint.axis * value;
       } else {
@@ -58,9 +58,33 @@ class Kinematics {
     }
   }
 
+  int parent(int j) const { return joints_[j].parent; }
+
+  // How far a ball on a body beyond joint j can travel when that joint alone moves by at most `spread`.
+  double travel(const Poses& poses, int j, const Vector3& centre, double radius, const Vector& spread) const {
+    const Joint& joint = joints_[j];
+    if (joint.kind == Kind::Floating) return kInfinity;
+    const double amount = std::abs(joint.multiplier) * spread[joint.iq];
+    if (joint.kind == Kind::Prismatic) return amount;
+    return amount * ((poses[j].R * joint.axis).cross(centre - poses[j].p).norm() + radius);
+  }
+
   const Index nq, nv;
 
  private:
+  // Nearly every joint turns about one of its frame's axes, which changes only two columns.
+  static void turn(Matrix3& R, const Vector3& axis, double angle) {
+    for (int i = 0; i < 3; ++i) {
+      if (std::abs(axis[i]) != 1) continue;
+      const double c = std::cos(angle), s = axis[i] * std::sin(angle);
+      const Vector3 first = R.col((i + 1) % 3), second = R.col((i + 2) % 3);
+      R.col((i + 1) % 3) = c * first + s * second;
+      R.col((i + 2) % 3) = c * second - s * first;
+      return;
+    }
+    R = R * Eigen::AngleAxisd(angle, axis).toRotationMatrix();
+  }
+
   enum class Kind { Fixed, Revolute, Prismatic, Floating };
   struct Joint {
     Kind kind;

@@ -1,50 +1,98 @@
-// Sorts joint paths by cost, checking no more knots for collisions than the order needs.
+// Bends recalled joint paths to a query and sorts them, checking no more knots for collisions than the order needs.
 #pragma once
 
 #include <numeric>
 #include <queue>
+#include <utility>
 
 #include "collider.hpp"
 
 namespace motionmem {
 
+// What an arm's problem asks of a path, apart from its ends.
+struct PathCosts {
+  Vector profile;  // per knot, the share of the way at which a cheap path is
+  Vector lower, upper, joint_weights;
+  double acceleration_weight, collision_weight, margin, self_margin;
+};
+
 class Ranking {
  public:
-  // `paths` holds each path's knots, one path after another. `costs` holds each one's cost apart from collisions.
-  Ranking(std::shared_ptr<Collider> collider, const Rows& paths, const Vector& costs, double weight, double margin,
-          double self_margin)
-      : collider_(collider), paths_(paths), weight_(weight), margins_{margin, self_margin} {
-    knots_ = costs.size() ? paths.rows() / costs.size() : 0;
-    require_size(paths.rows(), knots_ * costs.size(), "paths");
-    // A stride near the golden ratio visits every knot, and spreads the first visits along the whole path.
-    for (stride_ = Index(0.618 * knots_) + 1; std::gcd(stride_, knots_) > 1 && knots_ > 0;) ++stride_;
-    for (Index i = 0; i < costs.size(); ++i) {
-      if (std::isfinite(costs[i])) queue_.push({costs[i], i, 0});
+  // `states` holds one motion after another, and a row begins with the configuration. `ends` has a row for each
+  // motion, or one for all: the configuration to end in, then what missing the goal costs there.
+  Ranking(std::shared_ptr<Collider> collider, const PathCosts& costs, const Rows& states, const Vector& start,
+          const Rows& ends)
+      : collider_(collider),
+        knots_(costs.profile.size()),
+        weight_(costs.collision_weight / (knots_ - 1)),
+        margins_{costs.margin, costs.self_margin} {
+    const Index n = start.size(), count = states.rows() / knots_;
+    for (const Vector* each : {&costs.lower, &costs.upper, &costs.joint_weights}) require_size(each->size(), n, "q");
+    require_size(states.rows(), count * knots_, "states");
+    require_size(std::min(states.cols(), n), n, "a state");
+    require_size(ends.cols(), n + 1, "an end");
+    if (ends.rows() != 1) require_size(ends.rows(), count, "ends");
+
+    paths_.resize(states.rows(), n);
+    for (Index i = 0; i < count; ++i) {
+      const auto end = ends.row(ends.rows() == 1 ? 0 : i);
+      double cost = end[n];
+      for (Index j = 0; j < n; ++j) cost += costs.joint_weights[j] * bend(costs, states, i, j, start[j], end[j]);
+      if (std::isfinite(cost)) queue_.push({false, cost, i, 0});
     }
+    // A stride near the golden ratio visits every inner knot, and spreads the first visits along the whole path.
+    for (stride_ = Index(0.618 * inner()) + 1; std::gcd(stride_, inner()) > 1;) ++stride_;
+    fatal_[0] = fatal_[1] = 1 + 3 * inner() / 4;
   }
 
-  // The cheapest path not yet returned, or -1. A cost only grows as knots are added, so a path that is complete and
-  // still at the head of the queue beats all the others.
-  Index next() {
+  // The next best path, or none. Those whose knots are free come first, and then cheaper before dearer. A path only
+  // falls back as its knots are checked, so one that is complete and still at the head of the queue is the best.
+  Rows next() {
     while (!queue_.empty()) {
-      auto [cost, path, done] = queue_.top();
+      auto [collides, cost, path, done] = queue_.top();
       queue_.pop();
-      if (done == knots_) return path;
-      const Index knot = (knots_ / 2 + done * stride_) % knots_;
-      cost += weight_ * collider_->penalty(paths_.row(path * knots_ + knot), margins_, work_);
-      queue_.push({cost, path, done + 1});
+      const auto knot = [&, path = path](Index k) { return paths_.row(path * knots_ + k); };
+      if (done == inner()) return paths_.middleRows(path * knots_, knots_);
+      // Paths to one goal tend to collide at the same knots.
+      if (!collides && done == 0 && !(collider_->is_free(knot(fatal_[0])) && collider_->is_free(knot(fatal_[1])))) {
+        queue_.push({true, cost, path, 0});
+        continue;
+      }
+      const Index k = 1 + (inner() / 2 + done * stride_) % inner();
+      cost += weight_ * collider_->penalty(knot(k), margins_, work_);
+      if (work_.overlaps && !collides) fatal_[1] = std::exchange(fatal_[0], k);
+      queue_.push({collides || work_.overlaps, cost, path, done + 1});
     }
-    return -1;
+    return {};
   }
 
  private:
-  using Entry = std::tuple<double, Index, Index>;
+  using Entry = std::tuple<bool, double, Index, Index>;
+
+  // The first knot is the start, and the last repeats the one before it.
+  Index inner() const { return knots_ - 2; }
+
+  // Moves one joint's ends, adding as little cost as can be, and returns its smoothness cost.
+  double bend(const PathCosts& costs, const Rows& states, Index path, Index j, double start, double end) {
+    const Index first = path * knots_, steps = knots_ - 1;
+    const double at_start = start - states(first, j), at_end = end - states(first + steps, j);
+    double previous = paths_(first, j) = start, speed = 0, sum = 0;
+    for (Index k = 1; k <= steps; ++k) {
+      const double moved = states(first + k, j) + at_start + costs.profile[k] * (at_end - at_start);
+      const double q = paths_(first + k, j) = k >= steps - 1 ? end : std::clamp(moved, costs.lower[j], costs.upper[j]);
+      const double acceleration = ((q - previous) * steps - speed) * steps;
+      speed = (q - previous) * steps;
+      previous = q;
+      sum += speed * speed + costs.acceleration_weight * acceleration * acceleration;
+    }
+    return sum / (2 * steps);
+  }
 
   std::shared_ptr<Collider> collider_;
-  Rows paths_;
+  Index knots_, stride_, fatal_[2];
   double weight_;
   Margins margins_;
-  Index knots_, stride_;
+  Rows paths_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue_;
   Collider::Workspace work_;
 };

@@ -3,7 +3,7 @@
 
 #include <crocoddyl/core/solver-base.hpp>
 
-#include "types.hpp"
+#include "arm_action.hpp"
 
 namespace motionmem {
 
@@ -29,8 +29,8 @@ struct Evaluation {
   double cost = 0, gap = 0, excess = 0;
 };
 
-// The cost, the largest gap in the dynamics, and the largest excess over a control bound.
-inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
+// The largest gap in the dynamics, the largest excess over a control bound and, if asked for, the cost.
+inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us, bool with_cost) {
   require_fit(problem, xs, us);
   Evaluation result;
   Vector gap(problem.get_ndx());
@@ -38,7 +38,11 @@ inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, 
     const auto& model = problem.get_runningModels()[k];
     const auto& data = problem.get_runningDatas()[k];
     const VectorView u = us.row(k).head(model->get_nu());
-    model->calc(data, xs.row(k), u);
+    if (auto* arm = with_cost ? nullptr : dynamic_cast<ArmAction*>(model.get())) {
+      arm->advance(data, xs.row(k), u);
+    } else {
+      model->calc(data, xs.row(k), u);
+    }
     model->get_state()->diff(xs.row(k + 1), data->xnext, gap);
     result.cost += data->cost;
     result.gap = std::max(result.gap, gap.allFinite() ? gap.lpNorm<Eigen::Infinity>() : kInfinity);
@@ -46,6 +50,7 @@ inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, 
       result.excess = std::max({result.excess, (model->get_u_lb() - u).maxCoeff(), (u - model->get_u_ub()).maxCoeff()});
     }
   }
+  if (!with_cost) return result;
   problem.get_terminalModel()->calc(problem.get_terminalData(), xs.row(us.rows()));
   result.cost += problem.get_terminalData()->cost;
   return result;

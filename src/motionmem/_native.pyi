@@ -106,14 +106,29 @@ class ArmSolver(crocoddyl.SolverFDDP):
 
     def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
 
-class Ranking:
-    """Joint paths in order of their given cost plus `weight` times the collision penalty of each knot."""
+class PathCosts:
+    """What an arm's problem asks of a path. `profile` is the share of the way that a cheap one has gone, per knot."""
 
     def __init__(
-        self, collider: Collider, paths: Array, costs: Array, weight: float, margin: float, self_margin: float, /
+        self,
+        profile: Array,
+        lower: Array,
+        upper: Array,
+        joint_weights: Array,
+        acceleration_weight: float,
+        collision_weight: float,
+        margin: float,
+        self_margin: float,
+        /,
     ) -> None: ...
-    def next(self) -> int:
-        """The cheapest path not yet returned, or -1."""
+
+class Ranking:
+    """Recalled motions, bent to a new start and end: those whose knots are free first, then the cheaper."""
+
+    def __init__(self, collider: Collider, costs: PathCosts, states: Array, start: Array, ends: Array, /) -> None:
+        """`states` stacks the motions' xs. A row of `ends`, one for each or for all, is q and then an added cost."""
+    def next(self) -> Array:
+        """The best path not yet returned, shape (T + 1, n); empty once there is none."""
 
 def is_fused(model: crocoddyl.ActionModelAbstract, /) -> bool:
     """Whether the fast solvers evaluate this stock knot of contact dynamics their own way."""
@@ -124,6 +139,9 @@ def instruction_sets() -> list[str]:
 def use_instruction_set(name: str, /) -> None: ...
 def evaluate(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float, float]:
     """The cost, the largest gap in the dynamics, and the largest excess over a control bound."""
+
+def defects(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float]:
+    """`evaluate` without the cost, which is quicker."""
 
 def solve(
     solver: crocoddyl.SolverAbstract, xs: Array, us: Array, iterations: int, feasible: bool, regularisation: float, /

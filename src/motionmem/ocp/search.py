@@ -97,29 +97,30 @@ class _Searcher:
         if self.result.first:
             self.choose_best()
         elif self.result.last is not None:
-            _, flaw = self.examine(self.result.last)
+            flaw = validity.flaw_of(self.problem_for(self.result.last), self.query.x0, self.result.last)
             self.result.reason = flaw or self.task.why_unsolved(self.query, self.result.last)
 
     def next_guess(self) -> Trajectory | None:
         self.retimings = 0
         return next(self.guesses, None)
 
-    def examine(self, trajectory: Trajectory) -> tuple[float, str | None]:
-        solver, _ = self.task.prepare(self.query, trajectory)
-        return validity.examine(solver.problem, self.query.x0, trajectory)
+    def problem_for(self, trajectory: Trajectory) -> crocoddyl.ShootingProblem:
+        return self.task.prepare(self.query, trajectory)[0].problem
 
     def descend(self, guess: Trajectory) -> None:
         """Iterate from one guess for as long as that is worthwhile."""
         result = self.result
         solver, guess = self.task.prepare(self.query, guess)
-        cost, flaw = validity.examine(solver.problem, self.query.x0, guess)
+        flaw = validity.flaw_of(solver.problem, self.query.x0, guess)
+        valid = flaw is None and self.task.solved(self.query, guess)
+        checked_at, cost = time.perf_counter(), validity.cost_of(solver.problem, guess)
         if not np.isfinite(cost):
             return
         result.last = guess
         if not result.costs:
             result.costs.append(cost)
-        if flaw is None and self.task.solved(self.query, guess):
-            self.note_first(guess, cost)
+        if valid:
+            self.note_first(guess, cost, checked_at)
         if self.out_of_iterations():
             return
 
@@ -150,7 +151,7 @@ class _Searcher:
         if result.first:
             self.unchecked.append(Iterate(trajectory, cost))
         elif feasible and self.is_valid(solver.problem, trajectory):
-            self.note_first(trajectory, cost)
+            self.note_first(trajectory, cost, time.perf_counter())
 
         if result.first and self.converged(solver.stop, self.task.convergence_tolerance):
             result.iterations_to_converge = result.iterations
@@ -163,13 +164,13 @@ class _Searcher:
         return (
             validity.is_finite(trajectory)
             and self.task.solved(self.query, trajectory)
-            and validity.examine(problem, self.query.x0, trajectory)[1] is None
+            and validity.flaw_of(problem, self.query.x0, trajectory) is None
         )
 
-    def note_first(self, trajectory: Trajectory, cost: float) -> None:
+    def note_first(self, trajectory: Trajectory, cost: float, checked_at: float) -> None:
         result = self.result
         result.first = result.best = Iterate(trajectory, cost)
-        result.iterations_to_valid, result.seconds_to_valid = result.iterations, time.perf_counter() - self.started
+        result.iterations_to_valid, result.seconds_to_valid = result.iterations, checked_at - self.started
         result.reason = ""
 
     def out_of_iterations(self) -> bool:
@@ -216,8 +217,9 @@ class _Searcher:
 
     def accept(self, trajectory: Trajectory, most: float) -> bool:
         assert self.result.first
-        cost, flaw = self.examine(trajectory)
-        if flaw or cost > most or not self.task.solved(self.query, trajectory):
+        problem = self.problem_for(trajectory)
+        cost = validity.cost_of(problem, trajectory)
+        if not (cost <= most and self.is_valid(problem, trajectory)):
             return False
         self.result.best = Iterate(trajectory, min(cost, self.result.first.cost))
         return True

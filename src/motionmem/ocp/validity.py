@@ -15,18 +15,21 @@ def is_finite(trajectory: Trajectory) -> bool:
     return bool(np.isfinite(trajectory.xs.sum() + trajectory.us.sum() + trajectory.dts.sum()))
 
 
-def examine(problem: crocoddyl.ShootingProblem, x0: Array, trajectory: Trajectory) -> tuple[float, str | None]:
-    """The trajectory's cost, and how it breaks the problem's start, dynamics or control bounds, if it does."""
-    if not is_finite(trajectory):
-        return np.inf, "it is not finite"
+def cost_of(problem: crocoddyl.ShootingProblem, trajectory: Trajectory) -> float:
     with Guard():
-        cost, gap, excess = _native.evaluate(problem, trajectory.xs, trajectory.us)
+        return _native.evaluate(problem, trajectory.xs, trajectory.us)[0]
+
+
+def flaw_of(problem: crocoddyl.ShootingProblem, x0: Array, trajectory: Trajectory) -> str | None:
+    """How the trajectory breaks the problem's start, dynamics or control bounds, if it does."""
+    if not is_finite(trajectory):
+        return "it is not finite"
     first = trajectory.xs[0]
     # Two quaternions stand for one rotation, so unequal numbers need the state's own measure.
     if np.abs(first - x0).max() > SLACK and np.abs(problem.terminalModel.state.diff(x0, first)).max() > SLACK:
-        return cost, "it does not start at x0"
+        return "it does not start at x0"
+    with Guard():
+        gap, excess = _native.defects(problem, trajectory.xs, trajectory.us)
     if gap > DYNAMICS_GAP:
-        return cost, f"it breaks the dynamics by {gap:.2g}"
-    if excess > SLACK:
-        return cost, f"a control exceeds its bound by {excess:.2g}"
-    return cost, None if np.isfinite(cost) else "its cost is not finite"
+        return f"it breaks the dynamics by {gap:.2g}"
+    return f"a control exceeds its bound by {excess:.2g}" if excess > SLACK else None

@@ -128,9 +128,13 @@ class PackedSamples(LazySequence[Sample]):
         return len(self._sizes)
 
     def _item(self, position: int) -> Sample:
+        return Sample(self._queries[position], self.trajectory(position))
+
+    def trajectory(self, position: int) -> Trajectory:
+        """One sample's, without the cost of building its scene."""
         knots, nx, nu = self._sizes[position].tolist()
         xs, us = self._xs[position].reshape(knots + 1, nx), self._us[position].reshape(knots, nu)
-        return Sample(self._queries[position], Trajectory(xs, us, self._dts[position]))
+        return Trajectory(xs, us, self._dts[position])
 
 
 class _Runs:

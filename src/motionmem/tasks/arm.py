@@ -63,8 +63,8 @@ class ArmTask(Task):
         self.scene, self.spec, self.recommended_samples = scene, spec, spec.samples
         self.arm = Arm(robot, spec.goal.frame)
         self.in_joints = spec.goal.type == "joints"
-        self.shaper = PathShaper(spec, spec.joint_weights(self.arm))
-        self.ik = InverseKinematics(self.arm, self.shaper.joint_weights, spec.margins.position)
+        self.ik = InverseKinematics(self.arm, spec.joint_weights(self.arm), spec.margins.position)
+        self.shaper = PathShaper(spec, spec.joint_weights(self.arm), self.ik.lower, self.ik.upper)
         self.starts = RegionSampler(spec.start, "start", self.ik)
         self.goals = RegionSampler(spec.goal, "goal", self.ik)
         self._problems: dict[int, ArmProblem] = {}
@@ -202,18 +202,16 @@ class ArmTask(Task):
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         n, knots, start = self.arm.n, self.spec.knots, query.x0[: self.arm.n]
-        paths = np.array([problems.resample(self._state, each, knots).xs[:, :n] for each in recalled])
+        states = np.array([problems.resample(self._state, each, knots).xs for each in recalled])
         if self.arm.turns:
-            paths += self.arm.whole_turns(start - paths[:, :1])
+            states[..., :n] += self.arm.whole_turns(start - states[:, :1, :n])
         if self.in_joints:
-            ends, errors = self._goal(query), np.zeros(1)
+            ends = np.append(self._goal(query), 0.0)[None]
         else:
-            ends, errors = self.ik.reach(paths[:, -1], query.goal, steps=8)
-        paths = self.shaper.bend(paths, start, ends)
-        np.clip(paths[:, 1:-2], self.ik.lower, self.ik.upper, out=paths[:, 1:-2])
-        order = self.shaper.cheapest_first(paths, self.spec.weights.hand * errors**2 / 2, self.collider(query))
-        for index in islice(order, CANDIDATES):
-            yield self._launched(query, paths[index])
+            reached, errors = self.ik.reach(states[:, -1, :n], query.goal, steps=8)
+            ends = np.column_stack([reached, self.spec.weights.hand * errors**2 / 2])
+        for path in islice(self.shaper.bent(states, start, ends, self.collider(query)), CANDIDATES):
+            yield self._launched(query, path)
             self.collider(query)  # another query may have used it meanwhile
 
     # MPC

@@ -7,12 +7,11 @@ from typing import Any
 import crocoddyl
 import numpy as np
 
-from motionmem import _native
 from motionmem.errors import InputError, MotionMemError, TaskError
 from motionmem.guesses import generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
-from motionmem.ocp.guard import Guard, protect_models
+from motionmem.ocp.guard import protect_models
 from motionmem.tasks.base import Task
 
 
@@ -123,13 +122,11 @@ class CheckedTask:
         timed = all(hasattr(model, "dt") for model in problem.runningModels)
         if timed and not np.allclose(trajectory.dts, problems.time_steps(problem), rtol=1e-6, atol=0):
             return "its time steps differ from the problem's"
-        _, flaw = validity.examine(problem, query.x0, trajectory)
+        flaw = validity.flaw_of(problem, query.x0, trajectory)
         return flaw or (None if self.solved(query, trajectory) else self.why_unsolved(query, trajectory))
 
     def cost(self, query: Query, trajectory: Trajectory) -> float:
-        problem, trajectory = self.fit(query, trajectory)
-        with Guard():
-            return _native.evaluate(problem, trajectory.xs, trajectory.us)[0]
+        return validity.cost_of(*self.fit(query, trajectory))
 
     def retime_guess(self, query: Query, trajectory: Trajectory) -> Trajectory | None:
         retimed = self._call("retime_guess", (Trajectory, type(None)), query, trajectory)
