@@ -34,7 +34,9 @@ class ArmPictures(Pictures):
 
     def stage(self, query: Query) -> Stage:
         goal = self.task.arm.hand.poses(query.goal[None])[0] if self.task.in_joints else query.goal
-        return Stage(self.task.scene_of(query), goal[None, :3], view=(-60.0, 25.0))
+        # From behind the arm's shoulder, where a shelf shows its open side.
+        azimuth = float(np.degrees(np.arctan2(goal[1], goal[0]))) - 125
+        return Stage(self.task.scene_of(query), goal[None, :3], view=(azimuth, 22.0))
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
         collider, path, times = self.task.collider(query), trajectory.xs[:, : self.task.arm.n], trajectory.times

@@ -19,10 +19,10 @@ from motionmem.benchmark.report.blocks import (
 )
 from motionmem.benchmark.report.clips import Pane, clip
 from motionmem.benchmark.report.histories import history_charts, run_colour
-from motionmem.motion import Scene
+from motionmem.motion import Query, Scene
 from motionmem.simulation.records import Run
 from motionmem.tasks.checked import CheckedTask
-from motionmem.tasks.pictures import Pictures, Stage
+from motionmem.tasks.pictures import Pictures
 
 ANIMATED = 48.0  # s from the start
 TRAIL = 3.0  # s
@@ -52,8 +52,7 @@ def control_section(runs: Sequence[Run], task: CheckedTask, pictures: Pictures) 
     blocks: list[Block] = [_table(runs, names)]
     blocks += [Note(f"{name}: {fault}") for run, name in zip(runs, names, strict=True) for fault in run.faults[:5]]
     if shown := [(run, name) for run, name in zip(runs, names, strict=True) if len(run.history.times)]:
-        stage = pictures.stage(task.example)
-        panes = [_pane(run, name, stage) for run, name in shown]
+        panes = [_pane(run, name, task.example, pictures) for run, name in shown]
         clips = [
             clip(f"Runs from {first + 1}", panes[first : first + 2], pictures) for first in range(0, len(panes), 2)
         ]
@@ -129,13 +128,19 @@ def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
     return Table([("Run", ""), *columns], rows)
 
 
-def _pane(run: Run, name: str, stage: Stage) -> Pane:
-    history, measures = run.history, run.measures
+def _pane(run: Run, name: str, example: Query, pictures: Pictures) -> Pane:
+    history, measures, stage = run.history, run.measures, pictures.stage(example)
     count = max(int(np.searchsorted(history.times, history.times[0] + ANIMATED, "right")), 1)
-    with_ground = cache(lambda scene: Scene([*scene, *run.plant.ground]))
+
+    @cache
+    def visible(scene: Scene) -> Scene:
+        """The task may leave out what would block the view, such as a ceiling."""
+        staged = set(pictures.stage(Query(example.x0, example.goal, scene)).obstacles)
+        return Scene([*([each for each in scene if each in staged] or scene), *run.plant.ground])
+
     stage = replace(stage, outlines=(), floor=stage.floor if run.plant.floor is None else run.plant.floor)
     stages = [
-        replace(stage, obstacles=with_ground(scene), goals=target[None])
+        replace(stage, obstacles=visible(scene), goals=target[None])
         for scene, target in zip(history.scenes[:count], history.targets, strict=False)
     ]
     said = [

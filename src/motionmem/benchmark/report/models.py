@@ -87,7 +87,7 @@ def routes_section(memory: Memory, pictures: Pictures) -> Section:
 
     lead = "Some of the motions that the memory holds. The model mixture would sort them into routes."
     if found := len(set(parts.training.routes)):
-        lead = f"The mixture sorted the stored motions into {counted(found, 'route')}, and has an expert for each."
+        lead = f"The mixture sorted the stored motions into {counted(found, 'route')}, with one expert to a route."
         lead += f" These are the {MOST_ROUTES} commonest." * (found > MOST_ROUTES)
     legend = [
         Key("where a motion ends", charts.MUTED, "dot"),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from motionmem.benchmark.records import IMPOSSIBLE, Benchmark, Run
+from motionmem.benchmark.records import REMEMBERED, Benchmark, Run
 from motionmem.benchmark.report import charts
 from motionmem.benchmark.report.blocks import Block, Fold, Player, Section, counted
 from motionmem.benchmark.report.clips import SANE, Pane, clip
@@ -19,7 +19,7 @@ CLIPS = 4
 def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures) -> Section | None:
     without, remembering = contrast([run.method for run in benchmark.runs])
     methods = [method for method in (without, remembering) if method]
-    runs = {(run.query, run.method): run for run in benchmark.runs if IMPOSSIBLE not in run.tags}
+    runs = {(run.query, run.method): run for run in benchmark.group() or benchmark.group(REMEMBERED)}
     pairs = [[runs[name, m] for m in methods] for name in benchmark.queries if all((name, m) in runs for m in methods)]
     if not methods or not (chosen := _examples(pairs, benchmark, pictures)):
         return None

@@ -38,6 +38,15 @@ function obstacleFrame([shape, a, b, c, , , , x, y, z, w]) {
   return [axes, shape === BOX ? [a / 2, b / 2, c / 2] : [a, a, b / 2 + (shape === CYLINDER ? 0 : a)]];
 }
 
+/** The corners of the box round an obstacle. Those whose indices differ in one bit share an edge. */
+function corners(row) {
+  const [axes, half] = obstacleFrame(row);
+  return [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => {
+    const local = half.map((size, i) => ((bits >> i) & 1 ? size : -size));
+    return [0, 1, 2].map((j) => row[4 + j] + dot(local, axes.map((axis) => axis[j])));
+  });
+}
+
 /** The greatest t at which o + t d lies in the shape, or FAR. Leaves the surface's normal there in `normal`. */
 function hit(shape, half, o, d, normal) {
   const radius = half[0];
@@ -99,7 +108,7 @@ class Painter {
       const [rx, ry] = [0, 1].map((j) => dot(half, axes.map((axis) => Math.abs(axis[j]))));
       const d = axes.map((axis) => axis[2]), light = axes.map((axis) => dot(axis, LIGHT));
       // A pole hides little and can be solid. A wall must let the robot show through.
-      const cover = [...half].sort((a, b) => a - b)[1] < this.width / 30 ? 1 : 0.4;
+      const cover = [...half].sort((a, b) => a - b)[1] < this.width / 30 ? 1 : 0.3;
       for (let y = Math.max(0, Math.ceil(cy - ry)); y <= Math.min(this.height - 1, cy + ry); y++) {
         for (let x = Math.max(0, Math.ceil(cx - rx)); x <= Math.min(this.width - 1, cx + rx); x++) {
           for (let i = 0; i < 3; i++) o[i] = axes[i][0] * (x - cx) + axes[i][1] * (cy - y);
@@ -168,7 +177,7 @@ class Painter {
       }
       const colour = colours[part[at]];
       for (let i = 0; i < 3; i++) pixels[4 * at + i] = light * colour[i] + shine + tone * obstacleColour[i];
-      pixels[4 * at + 3] = robot || obstacleCover[at] === 1 ? 255 : 190;
+      pixels[4 * at + 3] = robot || obstacleCover[at] === 1 ? 255 : 150;
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
     return this.canvas;

@@ -117,6 +117,10 @@ class Pane {
     pen.translate(left, top);
     if (this.floor !== null && view.grounded) this.drawFloor(pen, frame, camera, 1.1 * Math.max(...view.half), stroke);
     for (const outline of this.outlines) stroke([...outline, outline[0]], GOAL, 1.5);
+    // Walls are translucent, and their hidden edges tell a shelf from a block.
+    for (const box of frame.obstacles.filter(([shape]) => shape === BOX).map(corners)) {
+      box.forEach((corner, i) => [1, 2, 4].forEach((bit) => i & bit && stroke([corner, box[i - bit]], "#7a521480", 1)));
+    }
     const radii = frame.radii.map((radius) => radius || 9 / scale);
     const picture = this.painters.get(`${size}`).paint(aimed(density), { ...frame, radii }, this.colours, OBSTACLE);
     pen.drawImage(picture, 0, 0, width, height);
@@ -199,10 +203,12 @@ class Player {
     this.panes = clip.panes.map((data) => new Pane(data, this.stage));
     const good = this.panes.filter((pane) => pane.good);
     const fit = (azimuth, elevation, whole, zoom) => {
-      const around = (panes) => bounds(panes.flatMap((pane) => pane.extent(whole)), new Camera(azimuth, elevation));
-      // A motion that failed may leave the picture, sooner than shrink the others.
-      const [all, some] = [this.panes, good.length ? good : this.panes].map(around);
-      const box = Math.max(...all.half) < 1.5 * Math.max(...some.half) ? all : some;
+      const camera = new Camera(azimuth, elevation), extent = (panes) => panes.flatMap((pane) => pane.extent(whole));
+      const needed = extent(good.length ? good : this.panes), all = extent(this.panes);
+      const obstacles = whole ? this.panes[0].fixed.flatMap(corners).map((corner) => [corner, 0]) : [];
+      // Obstacles, and then a motion that failed, may leave the picture sooner than shrink the rest too much.
+      const boxes = [[...all, ...obstacles], all, needed].map((balls) => bounds(balls, camera));
+      const box = boxes.find(({ half }) => Math.max(...half) < 1.6 * Math.max(...boxes[2].half));
       return { azimuth, elevation, zoom, grounded: whole, ...box };
     };
     this.view = fit(azimuth, elevation, true, 1);
