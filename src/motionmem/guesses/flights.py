@@ -1,8 +1,9 @@
 """A quadrotor's guesses: a flight along a path, a path from RRT-Connect, or a flight bent from another query's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
 
 from motionmem import _native
 from motionmem.guesses.generic import smoothstep
@@ -10,6 +11,7 @@ from motionmem.motion import Array, Scene, Trajectory
 from motionmem.ocp.flight import Quadrotor
 
 ROUNDING = 0.25  # s over which a path's corners are rounded
+FADE = 0.35  # the share of a flight over which the shift of an end dies away
 PADDINGS = (0.12, 0.04, 0.0)  # m that a planned path keeps clear: the first that its ends allow
 ROOM = 1.5  # m round the ends and the obstacles' centres, in which the planner searches
 
@@ -19,29 +21,43 @@ def fly_along(drone: Quadrotor, x0: Array, waypoints: Array, dts: Array) -> Traj
     dt, along = dts[0], np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1))])
     pace = along[-1] * smoothstep(np.clip(np.linspace(-0.06, 1.06, len(dts) + 1), 0, 1))
     path = np.column_stack([np.interp(pace, along, axis) for axis in waypoints.T])
-    path = gaussian_filter1d(path, ROUNDING / dt, axis=0, mode="nearest")
+    xs, us = _following(drone, gaussian_filter1d(path, ROUNDING / dt, axis=0, mode="nearest"), dt)
+    xs[0] = x0
+    return Trajectory(xs, np.clip(us, 0, drone.most_thrust), dts)
+
+
+def bend(drone: Quadrotor, flights: Sequence[Trajectory], x0: Array, goal: Array, dts: Array) -> list[Trajectory]:
+    """Move flights' ends, and change their tilts and thrusts to match. The middles stay, where the openings are."""
+    xs, us = np.array([each.xs for each in flights]), np.array([each.us for each in flights])
+    paths, phase = xs[..., :3], np.linspace(0, 1, len(dts) + 1)[:, None]
+    start, end = (smoothstep(np.clip(1 - each / FADE, 0, 1)) for each in (phase, 1 - phase))
+    bent = paths + start * (x0[:3] - paths[:, :1]) + end * (goal - paths[:, -1:])
+    (old_xs, new_xs), (old_us, new_us) = _following(drone, np.array([paths, bent]), dts[0])
+    xs, us = xs + new_xs - old_xs, np.clip(us + new_us - old_us, 0, drone.most_thrust)
+    xs[..., 3:7] /= np.linalg.norm(xs[..., 3:7], axis=-1, keepdims=True)
+    xs[:, 0] = x0
+    return [Trajectory(*each, dts) for each in zip(xs, us, strict=True)]
+
+
+def _following(drone: Quadrotor, path: Array, dt: float) -> tuple[Array, Array]:
+    """The states and unbounded thrusts that positions imply, for a quadrotor is differentially flat.
+
+    `path` has shape (..., T + 1, 3), and begins and ends at rest.
+    """
     # Under semi-implicit Euler a knot's velocity is that of the step before it.
-    velocities = np.diff(path, axis=0, prepend=path[:1]) / dt
-    lift = np.diff(velocities, axis=0, append=np.zeros((1, 3))) / dt - drone.gravity
-    strength = np.linalg.norm(lift, axis=1)
-    attitudes = Rotation.from_quat(np.column_stack([-lift[:, 1], lift[:, 0], 0 * strength, strength + lift[:, 2]]))
-    spins = np.vstack([np.zeros(3), (attitudes[:-1].inv() * attitudes[1:]).as_rotvec() / dt])
-    xs = np.hstack([path, attitudes.as_quat(), attitudes.apply(velocities, inverse=True), spins])
-    xs[0] = x0
-    torques = np.diff(spins, axis=0) / dt @ drone.inertia.inertia
-    thrusts = np.linalg.solve(drone.mixing[2:], np.column_stack([drone.inertia.mass * strength[:-1], torques]).T).T
-    return Trajectory(xs, np.clip(thrusts, 0, drone.most_thrust), dts)
-
-
-def bend(flight: Trajectory, x0: Array, goal: Array) -> Trajectory:
-    """Move a flight's ends. Each shift fades by the middle, which leaves the openings on the way where they are."""
-    xs, phase = flight.xs.copy(), np.linspace(0, 1, len(flight.xs))[:, None]
-    start, end = (smoothstep(np.clip(1 - 2 * each, 0, 1)) for each in (phase, 1 - phase))
-    shift = start * (x0[:3] - xs[0, :3]) + end * (goal - xs[-1, :3])
-    xs[:, :3] += shift
-    xs[1:, 7:10] += Rotation.from_quat(xs[1:, 3:7]).apply(np.diff(shift, axis=0) / flight.dts[:, None], inverse=True)
-    xs[0] = x0
-    return Trajectory(xs, flight.us, flight.dts)
+    velocities = np.diff(path, axis=-2, prepend=path[..., :1, :]) / dt
+    lift = np.diff(velocities, axis=-2, append=0) / dt - drone.gravity
+    strength = np.linalg.norm(lift, axis=-1, keepdims=True)
+    # The least rotation from upright to the lift: its quaternion's vector and scalar parts.
+    axis, scalar = np.cross([0, 0, 1], lift), strength + lift[..., 2:] + 1e-9
+    length = np.sqrt(np.square(axis).sum(axis=-1, keepdims=True) + scalar**2)
+    axis, scalar = axis / length, scalar / length
+    in_body = velocities + 2 * np.cross(axis, np.cross(axis, velocities) - scalar * velocities)
+    d_axis, d_scalar = (np.diff(part, axis=-2, prepend=part[..., :1, :]) / dt for part in (axis, scalar))
+    spins = 2 * (scalar * d_axis - d_scalar * axis - np.cross(axis, d_axis))
+    torques = np.diff(spins, axis=-2) / dt @ drone.inertia.inertia
+    wrenches = np.concatenate([drone.inertia.mass * strength[..., :-1, :], torques], axis=-1)
+    return np.concatenate([path, axis, scalar, in_body, spins], axis=-1), wrenches @ np.linalg.inv(drone.mixing[2:]).T
 
 
 def plan_path(drone: Quadrotor, scene: Scene, start: Array, goal: Array, steps: int, seed: int) -> Array | None:

@@ -39,11 +39,12 @@ class FlightWeights(Settings):
     collision: PositiveFloat = 3e3
     goal: PositiveFloat = 400.0  # at the end
     rest: PositiveFloat = 400.0  # at the end
-    hurry: PositiveFloat = 6.0  # the goal's on the way, under MPC alone, whose end never comes
+    hurry: PositiveFloat = 8.0  # the goal's on the way, under MPC alone, whose end never comes
+    approach: PositiveFloat = 60.0  # the goal's at the end, under MPC
 
 
 class FlightSettings(Settings):
-    knots: int = Field(40, ge=4, le=MAX_KNOTS)
+    knots: int = Field(default=40, ge=4, le=MAX_KNOTS)
     dt: PositiveFloat = 0.1  # s
     margin: PositiveFloat = 0.15  # m from an obstacle at which its cost begins
     speed_limit: PositiveFloat = 4.5  # m/s along each of the body's axes
@@ -148,6 +149,9 @@ class FlightHorizon(Horizon):
     scouting = Scouting(interval=0.2, latency=0.04, guesses=2, iterations=6)
 
     def __init__(self, drone: Quadrotor, settings: FlightSettings, scene: Scene) -> None:
+        # Euler's steps must be short for the plan to predict a real flight.
+        dt = 2 * self.period
+        settings = settings.model_copy(update={"dt": dt, "knots": round(settings.knots * settings.dt / dt)})
         self._flight, self._scene, self._dt = FlightProblem(drone, settings, receding=True), scene, settings.dt
         self.solver = problems.default_solver(self._flight.problem)
         self.dts, self._weights = np.full(settings.knots, settings.dt), settings.weights
@@ -157,13 +161,13 @@ class FlightHorizon(Horizon):
         # At least half a period, since the gains of a very short step are those of no step at all.
         first = self._dt - (time + self.period / 2) % self._dt + self.period / 2
         problem.runningModels[0].dt = first
-        # A far goal pulls no harder than one a metre away, lest it drag a trapped plan through a wall.
+        # Missing a far goal costs no more than missing one a metre away, lest it drag a trapped plan into a wall.
         distance = max(1.0, float(np.linalg.norm(now.goal - now.x0[:3])))
         for model, weight in (
             (problem.runningModels[0], self._weights.hurry),
-            (problem.terminalModel, self._weights.goal),
+            (problem.terminalModel, self._weights.approach),
         ):
-            model.differential.costs.costs["goal"].weight = weight / distance
+            model.differential.costs.costs["goal"].weight = weight / distance**2
         self.dts = np.concatenate([[first], self.dts[1:]])
 
     def admits(self, candidate: Trajectory) -> bool:

@@ -27,25 +27,23 @@ CANDIDATES = 6  # that DDP may try
 JOINING = 1.0  # m by which a recalled flight's middle must be nearer than its end, for the end to be cut off
 
 
-def _block(name: str, x: tuple[float, float], y: tuple[float, float], z: tuple[float, float] = (0, 2.5)) -> Obstacle:
+def _block(name: str, x: tuple[float, float], y: tuple[float, float], z: tuple[float, float] = (0, 3)) -> Obstacle:
     sides = np.array([x, y, z])
     return Obstacle("box", sides[:, 1] - sides[:, 0], sides.mean(axis=1), name=name)
 
 
 SHELL = (
     _block("floor", (-4.8, 4.8), (-3.3, 3.3), (-0.3, 0)),
-    _block("ceiling", (-4.8, 4.8), (-3.3, 3.3), (2.5, 2.8)),
+    _block("ceiling", (-4.8, 4.8), (-3.3, 3.3), (3, 3.3)),
     _block("south wall", (-4.8, 4.8), (-3.3, -3)),
     _block("north wall", (-4.8, 4.8), (3, 3.3)),
 )
-# The west wall has a door at each side. The east wall has a low opening and a high one, neither in line with a door.
+# Left or right of the west wall, then over or under the east wall's beam: four routes, each a slalom.
 WALLS = (
-    _block("west wall", (-1.35, -1.05), (-1.5, 1.5)),
-    _block("east wall, south", (1.05, 1.35), (-3, -1.9)),
-    _block("east wall, lintel", (1.05, 1.35), (-1.9, -0.4), (1.3, 2.5)),
-    _block("east wall, middle", (1.05, 1.35), (-0.4, 0.4)),
-    _block("east wall, sill", (1.05, 1.35), (0.4, 1.9), (0, 1.2)),
-    _block("east wall, north", (1.05, 1.35), (1.9, 3)),
+    _block("west wall", (-1.45, -1.15), (-1.3, 1.3)),
+    _block("east wall, south", (1.15, 1.45), (-3, -0.8)),
+    _block("east wall, beam", (1.15, 1.45), (-0.8, 0.8), (1.15, 1.85)),
+    _block("east wall, north", (1.15, 1.45), (0.8, 3)),
 )
 
 
@@ -53,7 +51,7 @@ class MazeSpec(FlightSettings):
     """A query starts in one of the two rooms and ends in the other."""
 
     name: str = "quadrotor-maze"
-    rooms: tuple[Box, Box] = (Box(min=(-4, -2, 0.6), max=(-3, 2, 1.9)), Box(min=(3, -2, 0.6), max=(4, 2, 1.9)))
+    rooms: tuple[Box, Box] = (Box(min=(-4, -2, 0.6), max=(-3, 2, 2.4)), Box(min=(3, -2, 0.6), max=(4, 2, 2.4)))
 
 
 class QuadrotorMaze(Task):
@@ -159,7 +157,10 @@ class QuadrotorMaze(Task):
             yield from self._by_cost(query, [self._along(query, path[1:-1]) for path in paths if path is not None])
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
-        return iter(self._by_cost(query, [self._adapted(query, flight) for flight in recalled])[:CANDIDATES])
+        recalled = [problems.resample(self.drone.state, flight, self.spec.knots) for flight in recalled]
+        bent = flights.bend(self.drone, recalled, query.x0, query.goal, self._dts)
+        guesses = [self._part_of(query, flight) or whole for flight, whole in zip(recalled, bent, strict=True)]
+        return iter(self._by_cost(query, guesses)[:CANDIDATES])
 
     # Control and pictures
 
@@ -189,13 +190,12 @@ class QuadrotorMaze(Task):
     def _along(self, query: Query, waypoints: Array) -> Trajectory:
         return flights.fly_along(self.drone, query.x0, np.vstack([query.x0[:3], waypoints, query.goal]), self._dts)
 
-    def _adapted(self, query: Query, flight: Trajectory) -> Trajectory:
-        """A flight between the same rooms is bent. A query that begins or ends on the way takes only its part."""
-        flight = problems.resample(self.drone.state, flight, self.spec.knots)
+    def _part_of(self, query: Query, flight: Trajectory) -> Trajectory | None:
+        """For a query that begins or ends on a flight's way, as under MPC: a guess along that part of it."""
         path = flight.xs[:, :3]
         to_start, to_goal = (np.linalg.norm(path - end, axis=1) for end in (query.x0[:3], query.goal))
         if max(to_start[0] - to_start.min(), to_goal[-1] - to_goal.min()) < JOINING:
-            return flights.bend(Trajectory(flight.xs, flight.us, self._dts), query.x0, query.goal)
+            return None
         first, last = to_start.argmin(), to_goal.argmin()
         return self._along(query, path[first : last : 1 if first < last else -1][1:])
 
