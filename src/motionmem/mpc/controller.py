@@ -19,7 +19,8 @@ from motionmem.mpc.scout import Candidate, LockstepScout, MemoryLost, ProcessSco
 from motionmem.parallel import CannotTravel
 
 SWITCHES = ("smooth", "hard")
-FADE = 0.25  # s over which a smooth switch hands the controls to the new plan
+FADE = 0.08  # s over which a smooth switch hands over the controls; the robot strays by its square
+DWELL = 0.25  # s from one smooth switch to the next
 SETTLE = 0.75  # s after that in which each policy still ramps in over its period, while the new plan converges
 HYSTERESIS = 0.1  # the share of the running plan's cost that a candidate must save, lest two routes alternate
 MOST_FAULTS = 100  # that are kept
@@ -88,6 +89,7 @@ class Controller:
         now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), scene)
         horizon.check(now)
         time = checked_time(time) if time is not None else self._time + self.period if previous else 0.0
+        horizon.check(now)
         if previous is None:
             self._origin = time
         elif time < self._time:
@@ -132,7 +134,7 @@ class Controller:
             guess = horizon.shift(previous.plan, time - previous.time)
         if moved and not horizon.admits(guess):
             # An obstacle has moved into the plan. Comfort must not delay the answer.
-            self._fade_end, self._urgent_until = min(self._fade_end, time), time + FADE
+            self._fade_end, self._urgent_until = min(self._fade_end, time), time + DWELL
         better = self._better_than(guess, time)
         guess = better or guess
         if self._observer and previous:
@@ -162,7 +164,7 @@ class Controller:
         if candidate is None:
             return None
         self._candidate = candidate
-        if time < self._fade_end:
+        if self._urgent_until <= time < self._fade_end - FADE + DWELL:
             return None
         plan = horizon.shift(candidate.plan, elapsed - candidate.time)
         cost, bar = horizon.cost(plan), horizon.cost(running)

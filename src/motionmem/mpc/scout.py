@@ -16,6 +16,7 @@ from motionmem.mpc.horizons import improve, make_horizon
 from motionmem.parallel import Child, ship, unship
 
 MOST_GUESSES = 5
+ROUNDS = 4  # of refinement, for a guess that is not yet safe to take
 LARGEST_GAP = 1e-3
 START_TIMEOUT = 60.0  # s
 ANSWER_TIMEOUT = 10.0  # s
@@ -64,12 +65,18 @@ class Refiner:
         self._turn += turns
         for guess in best + [others[(self._turn + i) % len(others)] for i in range(turns)]:
             with contextlib.suppress(ArithmeticError):
-                plan = improve(horizon, horizon.adopt(guess), self.settings.iterations)
-                # A plan with gaps looks cheaper than it is.
-                gap = _native.evaluate(horizon.solver.problem, plan.xs, plan.us)[1]
-                if gap <= LARGEST_GAP and horizon.admits(plan):
-                    found.append((horizon.cost(plan), plan))
-        return Candidate(min(found, key=lambda each: each[0])[1], time) if found else None
+                if plan := self._refine(horizon.adopt(guess)):
+                    found.append(plan)
+        return Candidate(min(found, key=horizon.cost), time) if found else None
+
+    def _refine(self, plan: Trajectory) -> Trajectory | None:
+        horizon = self.horizon
+        for _ in range(ROUNDS):
+            plan = improve(horizon, plan, self.settings.iterations)
+            # A plan with gaps looks cheaper than it is.
+            if _native.evaluate(horizon.solver.problem, plan.xs, plan.us)[1] <= LARGEST_GAP and horizon.admits(plan):
+                return plan
+        return None
 
 
 class LockstepScout:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from motionmem import _native
+from motionmem.errors import InputError
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp.arm import SWEEP_STEP, Arm
 from motionmem.ocp.arm_problem import ArmSettings, Settings, make_knot
@@ -88,6 +89,10 @@ class ArmHorizon(Horizon):
         self._grids = [self._build(dts, settings) for dts in self._flow.phases]
         self._use(self._grids[0])
 
+    def check(self, now: Query) -> None:
+        if not self.in_joints and self.goal_size == 7 and abs((length := np.linalg.norm(now.goal[3:])) - 1) > 0.01:
+            raise InputError(f"The goal's quaternion has length {length:.3g}, but needs length 1.")
+
     def aim(self, now: Query, time: float) -> None:
         arm, q = self.arm, now.x0[: self.arm.n]
         self.collider.set_obstacles(self._lookout.table(self.scene if now.scene is None else now.scene, time))
@@ -140,7 +145,9 @@ class ArmHorizon(Horizon):
         return super().cost(plan) + share * tuning.pull * tuning.shortfall * tuning.duration * self.tempo
 
     def admits(self, candidate: Trajectory) -> bool:
-        path = candidate.xs[:, : self.arm.n]
+        path, speeds = candidate.xs[:, : self.arm.n], np.abs(candidate.xs[:, self.arm.n :])
+        if (speeds > np.maximum(self.arm.robot.velocity, speeds[0])).any():
+            return False
         # A robot that is already touching must be allowed a way out.
         return self.collider.first_collision(path, 2 * SWEEP_STEP) < 0 or not self.collider.is_free(path[0])
 
@@ -180,7 +187,7 @@ class ArmHorizon(Horizon):
         for knot, span, sweep, row in zip(knots, spans, [0.0, *dts], damping, strict=True):
             knot.dt, knot.sweep, knot.substeps = span, sweep, int(np.ceil(tuning.substeps * sweep / dts.max()))
             knot.limit_weights = knot.limit_weights * np.repeat([1, tuning.speed_limits, 1], arm.n)
-            knot.collision_weight = tuning.collision * span
+            knot.collision_weight = tuning.collision * span * min(tempo, 2) ** 2  # a sluggish arm cuts closer
             knot.state_weights = np.concatenate([np.zeros(arm.n), row])
             knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
             knot.control_weights = tuning.effort * span / arm.robot.effort**2
