@@ -80,6 +80,9 @@ def follow(biped: Biped, schedule: Schedule, x0: Array, coms: Array, feet: Array
         if dt:
             xs[k + 1, :nq] = reach(biped, paths[k + 1], coms[k + 1], xs[k, :nq], steps=3)
             xs[k + 1, nq:] = pin.difference(biped.model, xs[k, :nq], xs[k + 1, :nq]) / dt
+        else:
+            jacobian = _sole_jacobian(biped, xs[k, :nq])
+            xs[k + 1, nq:] = pin.impulseDynamics(biped.model, biped.data, xs[k, :nq], xs[k, nq:], jacobian, 0.0, 1e-12)
     return with_torques(biped, schedule, xs)
 
 
@@ -97,10 +100,15 @@ def torques(biped: Biped, x: Array, acceleration: Array, load: Array) -> Array:
     needed = pin.rnea(model, data, q, x[biped.nq :], acceleration).copy()
     if not load.any():
         return needed[6:]
-    jacobian = np.vstack([pin.computeFrameJacobian(model, data, q, sole, pin.LOCAL) for sole in biped.soles])
+    jacobian = _sole_jacobian(biped, q)
     wrenches = np.outer(load, [0, 0, biped.weight, 0, 0, 0]).ravel()
     freedom = np.outer(load, np.repeat([1, biped.feet.sole[1] ** 2], 3)).ravel()
     on_base = jacobian[:, :6].T
     unbalanced = needed[:6] - on_base @ wrenches
     wrenches += freedom * (on_base.T @ np.linalg.solve((on_base * freedom) @ on_base.T, unbalanced))
     return needed[6:] - jacobian[:, 6:].T @ wrenches
+
+
+def _sole_jacobian(biped: Biped, q: Array) -> Array:
+    """Of both soles, each in its own frame, shape (12, nv)."""
+    return np.vstack([pin.computeFrameJacobian(biped.model, biped.data, q, sole, pin.LOCAL) for sole in biped.soles])

@@ -29,7 +29,7 @@ class ContactWeights:
     swing_rotation: float = 1e3
     planted: float = 0.0  # holds a stance foot's place where the contact does not
     landing: float = 3e4
-    approach: float = 1e4  # on the place just before, which makes the landing soft
+    approach: float = 25.0  # on a foot's speed over the last knot before it lands
     cone: float = 300.0
     joint_limits: float = 1e3  # on positions and speeds
     torque_limits: float = 1e4

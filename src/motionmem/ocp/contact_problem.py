@@ -24,7 +24,7 @@ class ContactProblem:
             before = left, right
         for foot, _, land in schedule.swings:
             if isinstance(last := self._knots[land - 1], MovingKnot):
-                last.track_firmly(foot, weights.approach / schedule.dts[land - 1])
+                last.track_firmly(foot, weights.approach / schedule.dts[land - 1] ** 3)
         self._final = FinalKnot(biped, weights)
         models = [knot.model for knot in self._knots]
         self.problem = crocoddyl.ShootingProblem(biped.state.zero(), models, self._final.model)

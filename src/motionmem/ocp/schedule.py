@@ -11,6 +11,7 @@ from motionmem.motion import Array
 from motionmem.ocp.biped import wrap
 
 LEAST_LOAD = 0.06  # of the weight, on a foot that is about to lift or has just landed
+LANDING_SHARE = 0.4  # of a free fall's speed, at which the feet end a flight, so that the ground pushes on them
 
 
 class Swing(NamedTuple):
@@ -46,17 +47,19 @@ class Schedule:
         left = np.clip(start + (end - start) * (np.cumsum(dts) - dts / 2) / dts.sum(), LEAST_LOAD, 1 - LEAST_LOAD)
         return self._then(dts, (True, True), np.column_stack([left, 1 - left]), self.feet[-1])
 
-    def step(self, dts: Array, foot: int, foothold: Array, height: float) -> Self:
-        """Single support, while `foot` swings to `foothold` in an arch `height` above the higher end."""
+    def step(self, dts: Array, foot: int, foothold: Array, height: float, descent: float = 0.0) -> Self:
+        """Single support, while `foot` swings to `foothold` in an arch of that height, and lands at `descent` m/s."""
         feet = np.tile(self.feet[-1], (len(dts), 1, 1))
-        feet[:, foot] = arch(feet[0, foot], foothold, height, np.cumsum(dts) / dts.sum())
+        phase = np.cumsum(dts) / dts.sum()
+        feet[:, foot] = arch(feet[0, foot], foothold, height, phase)
+        feet[:, foot, 2] += descent * dts.sum() * phase**4 * (1 - phase)
         return self._then(dts, (foot != 0, foot != 1), np.eye(2)[1 - foot], feet)
 
     def fly(self, dts: Array, stance: Array, height: float) -> Self:
         """No support, while both feet go to `stance` and rise by `height` on the way."""
         phase = (np.cumsum(dts) / dts.sum())[:, None, None]
         feet = self.feet[-1] + minimum_jerk(phase) * (stance - self.feet[-1])
-        feet[..., 2:3] += height * np.sin(np.pi * phase) ** 2
+        feet[..., 2:3] += height * (np.sin(np.pi * phase) ** 2 + 4 * LANDING_SHARE * phase**8 * (1 - phase))
         return self._then(dts, (False, False), np.zeros(2), feet)
 
     def land(self) -> Self:

@@ -20,6 +20,8 @@ BUILTIN = {
     "panda-shelf": ("motionmem.tasks.task_file:panda_shelf", "A Panda arm moves between the compartments of a shelf"),
     "quadrotor-maze": ("motionmem.tasks.quadrotor_maze:QuadrotorMaze", "A quadrotor flies through a maze"),
     "talos-walk": ("motionmem.tasks.legged.talos:talos_walk", "Talos takes two steps, up a stair or over a box"),
+    "talos-jump": ("motionmem.tasks.legged.talos:talos_jump", "Talos jumps up or forward"),
+    "talos-gait": ("motionmem.tasks.legged.talos:talos_gait", "Talos's periodic gaits, and the steps between them"),
 }
 
 # A definition's "kind" -> the class whose `from_definition` restores it.
@@ -28,6 +30,8 @@ KINDS = {
     "pole": "motionmem.tasks.talos_pole:PoleTask",
     "quadrotor": "motionmem.tasks.quadrotor_maze:QuadrotorMaze",
     "walk": "motionmem.tasks.legged.walk:WalkTask",
+    "jump": "motionmem.tasks.legged.jump:JumpTask",
+    "gait": "motionmem.tasks.legged.gait:GaitTask",
 }
 
 CLASS_KIND = "class"

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, PositiveInt
 from motionmem import _native
 from motionmem.errors import InputError
 from motionmem.guesses import generic
-from motionmem.guesses.whole_body import with_torques
+from motionmem.guesses.whole_body import rest_point, standing_state, with_torques
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.biped import LEFT, RIGHT, SIDES, Biped, Feet, carry
@@ -61,6 +61,7 @@ class LeggedTask(Task, Generic[Settings]):
         self._collider = biped.collider()
         self._problems: dict[int, ContactProblem] = {}
         self._scheduled: tuple[Query, Schedule] | None = None
+        self._targeted: tuple[Query, Array] | None = None
         self._aimed: tuple[Query, crocoddyl.ShootingProblem] | None = None
 
     @abstractmethod
@@ -91,6 +92,17 @@ class LeggedTask(Task, Generic[Settings]):
         if self._scheduled is None or self._scheduled[0] is not query:
             self._scheduled = query, self.make_schedule(self.biped.stance(query.x0), query.goal)
         return self._scheduled[1]
+
+    def target(self, query: Query) -> Array:
+        """`end_state`, worked out once for each query."""
+        if self._targeted is None or self._targeted[0] is not query:
+            self._targeted = query, self.end_state(query)
+        return self._targeted[1]
+
+    def standing(self, stance: Array | None = None) -> Array:
+        """The state at rest on a stance, shape (2, 4). By default, feet side by side about the origin."""
+        stance = self.biped.easy_stance() if stance is None else stance
+        return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
 
     def collider(self, query: Query) -> _native.Collider:
         """It holds the query's obstacles until the next call."""
@@ -132,7 +144,7 @@ class LeggedTask(Task, Generic[Settings]):
             raise InputError(f"The goal's foot is {goal[0]:g}, but must be 1 for the left or -1 for the right.")
         self._check_start(query)
         self.check_goal(biped.stance(query.x0), goal)
-        for name, x in ("start", query.x0), ("goal", self.end_state(query) if query.scene else query.x0):
+        for name, x in ("start", query.x0), ("goal", self.target(query) if query.scene else query.x0):
             distance, sphere, other, itself = self.collider(query).nearest(x[: biped.nq], True)
             if distance < 0:
                 links, obstacles = biped.robot.spheres.link, (query.scene or Scene()).obstacles
@@ -191,7 +203,7 @@ class LeggedTask(Task, Generic[Settings]):
         return ContactProblem(self.biped, self.settings.weights, self.slowest_schedule(self.schedule(query)))
 
     def _aim(self, problem: ContactProblem, query: Query) -> crocoddyl.ShootingProblem:
-        return problem.aim(query.x0, self.schedule(query), query.scene or Scene(), self.end_state(query))
+        return problem.aim(query.x0, self.schedule(query), query.scene or Scene(), self.target(query))
 
     # Guesses
 
@@ -199,7 +211,7 @@ class LeggedTask(Task, Generic[Settings]):
         return generic.static(self.problem_for(query))
 
     def line_guess(self, query: Query) -> Trajectory:
-        schedule, ends = self.schedule(query), np.array([query.x0, self.end_state(query)])
+        schedule, ends = self.schedule(query), np.array([query.x0, self.target(query)])
         xs = problems.interpolate(self.biped.state, ends, generic.smoothstep(schedule.times / schedule.times[-1]))
         return with_torques(self.biped, schedule, xs)
 

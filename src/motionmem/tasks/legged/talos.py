@@ -3,6 +3,8 @@
 from functools import cache
 
 from motionmem.ocp.biped import Biped, Feet
+from motionmem.tasks.legged.gait import GaitTask
+from motionmem.tasks.legged.jump import JumpTask
 from motionmem.tasks.legged.walk import WalkTask
 from motionmem.world.robot import RobotSpec, load_robot
 
@@ -22,3 +24,11 @@ def talos() -> Biped:
 
 def talos_walk() -> WalkTask:
     return WalkTask(talos(), name="talos-walk")
+
+
+def talos_jump() -> JumpTask:
+    return JumpTask(talos(), name="talos-jump")
+
+
+def talos_gait() -> GaitTask:
+    return GaitTask(talos(), name="talos-gait")

@@ -66,7 +66,7 @@ class WalkSettings(LeggedSettings):
     shift: PositiveFloat = 0.6
     swing: PositiveFloat = 1.0
     transfer: PositiveFloat = 0.3
-    horizon: PositiveInt = 150
+    horizon: PositiveInt = 100
     mpc_weights: ContactWeights = MPC_WEIGHTS
 
 
@@ -81,11 +81,6 @@ class WalkTask(LeggedTask[WalkSettings]):
     def query(self, x0: Array, foot: int, footholds: Array, scene: Sequence[Obstacle] | None = None) -> Query:
         """Step with `foot`, LEFT or RIGHT, and then with the other, to `footholds`, shape (2, 4)."""
         return Query(x0, [1 - 2 * foot, *np.ravel(footholds)], scene)
-
-    def standing(self, stance: Array | None = None) -> Array:
-        """The state at rest on a stance, shape (2, 4). By default, feet side by side about the origin."""
-        stance = self.biped.easy_stance() if stance is None else stance
-        return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
 
     def make_schedule(self, stance: Array, goal: Array) -> Schedule:
         s, foot, (first, second) = self.settings, self.first_foot(goal), goal[1:].reshape(2, 4)

@@ -105,7 +105,7 @@ class WalkingHorizon(Horizon):
                 yield from self._steps(schedule, goal[:-2])
                 stance, left, pause = schedule.feet[-1], schedule.load[-1, 0], max(goal[-1], pause)
                 continue
-            settling = Schedule.at(stance).stand(_knots(pause), left, 0.5).load if left != 0.5 else []
+            settling = Schedule.at(stance).stand(_knots(pause if left != 0.5 else PERIOD), left, 0.5).load
             posture, left = self._task.standing(stance), 0.5
             for load in chain(settling, iter(lambda: None if self._goals else (0.5, 0.5), None)):
                 holding = torques(self._biped, posture, np.zeros(self._biped.nv), np.array(load))

@@ -1,0 +1,168 @@
+"""A library of periodic gaits, and the steps that lead from one to another."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from motionmem.guesses.dcm import DcmPlan
+from motionmem.guesses.whole_body import follow, hip_drop, standing_state
+from motionmem.motion import Array, Query, Trajectory
+from motionmem.ocp.biped import GRAVITY, LEFT, REFLECT, RIGHT, carry, placed_at, seen_from, turn
+from motionmem.ocp.contact_knots import ContactWeights
+from motionmem.ocp.contact_validity import LANDING
+from motionmem.ocp.schedule import Schedule, even, tapered
+from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
+
+PERIODIC = 1e-3  # in every coordinate of the state
+TRANSFER_KNOTS, SWING_KNOTS = 8, 32
+TAPER = 0.2  # a held foot drifts by the square of the time step, and must hardly have drifted at the end
+TRANSITION_SHARE = 1 / 3
+SETTLING_STEPS = 8  # after which a DCM plan has forgotten its ends
+
+
+class Gait(NamedTuple):
+    """How far ahead of the other each foot lands, m, and the mean forward speed, m/s."""
+
+    step_length: float
+    speed: float
+
+    @property
+    def period(self) -> float:
+        """Of one step, s."""
+        return self.step_length / self.speed
+
+
+class GaitSettings(LeggedSettings):
+    """The ranges suit Talos.
+
+    Attributes:
+        step_length: The shortest and the longest, m.
+        period: The least and the most time for a step, s. With the step length, it bounds the speed.
+        change: The most by which the step length may change in one step, m.
+        transfer: The share of a step in double support.
+        arch: How high a foot swings, m.
+        descent: How fast it meets the ground, m/s.
+    """
+
+    samples: int = 150
+    step_length: tuple[PositiveFloat, PositiveFloat] = (0.1, 0.4)
+    period: tuple[PositiveFloat, PositiveFloat] = (0.7, 1.2)
+    change: PositiveFloat = 0.15
+    transfer: PositiveFloat = 0.2
+    arch: PositiveFloat = 0.05
+    descent: PositiveFloat = 0.1
+    weights: ContactWeights = ContactWeights(
+        swing=2e4, landing=1e6, approach=300.0, cone=1e4, end_posture=0.0, end_speed=0.0, end_balance=0.0, end_state=1e5
+    )
+
+
+class GaitTask(LeggedTask[GaitSettings]):
+    """One step: double support, a swing and an impact. A goal is the foot, 1 for left or -1 for right, and a `Gait`.
+
+    Every gait has a state just after its impact, `touchdown`, and the step must end there. From that gait's own
+    touchdown on the other foot the step is periodic; from another gait's it is a transition.
+    """
+
+    kind = "gait"
+    goal_fields = ("foot", "step_length", "speed")
+    settings_type = GaitSettings
+    convergence_tolerance = 1e-2
+
+    def query(self, gait: Gait, foot: int = LEFT, start: Gait | Array | None = None) -> Query:
+        """A step of `gait` with `foot`, LEFT or RIGHT. It starts from a state, from another gait, or periodically."""
+        if start is None or isinstance(start, Gait):
+            self._check_gait(start or gait)
+            start = self.touchdown(start or gait, 1 - foot, self.biped.easy_stance()[1 - foot])
+        return Query(start, [1 - 2 * foot, *gait])
+
+    def touchdown(self, gait: Gait, foot: int, foothold: Array) -> Array:
+        """A gait's state just after `foot` has landed on `foothold`. It lies on the DCM plan of an endless walk."""
+        other, plan = self._stride(gait, RIGHT, -1), self._endless_plan(gait)
+        now = plan.at(np.array([SETTLING_STEPS * gait.period]))
+        com, velocity = now.com[0], (now.dcm - now.com)[0] / plan.b
+        x = standing_state(self.biped, np.array([np.zeros(4), other]), com, velocity)
+        return carry((x if foot == LEFT else self.biped.mirror_states(x))[None], np.zeros(4), foothold)[0]
+
+    def periodicity_error(self, query: Query, trajectory: Trajectory) -> float:
+        """The largest difference between the first state and the last, mirrored and moved back by one step."""
+        foot, feet = self.first_foot(query.goal), self.schedule(query).feet[-1]
+        first = carry(trajectory.xs[:1], feet[1 - foot], np.zeros(4))[0]
+        last = self.biped.mirror_states(carry(trajectory.xs[-1:], feet[foot], np.zeros(4)))[0]
+        return float(np.abs(self.biped.state.diff(first, last)).max())
+
+    def make_schedule(self, stance: Array, goal: Array) -> Schedule:
+        s, foot, gait = self.settings, self.first_foot(goal), Gait(*goal[1:])
+        foothold = placed_at(stance[1 - foot], self._stride(gait, foot, 1))
+        schedule = Schedule.at(stance).stand(even(s.transfer * gait.period, TRANSFER_KNOTS), 1 - foot, foot)
+        swing = tapered((1 - s.transfer) * gait.period, SWING_KNOTS, TAPER)
+        return schedule.step(swing, foot, foothold, s.arch, s.descent).land()
+
+    def slowest_schedule(self, schedule: Schedule) -> Schedule:
+        return self.make_schedule(
+            schedule.feet[0], np.array([1 - 2 * schedule.swings[0].foot, self.settings.period[1], 1])
+        )
+
+    def end_state(self, query: Query) -> Array:
+        foot = self.first_foot(query.goal)
+        return self.touchdown(Gait(*query.goal[1:]), foot, self.schedule(query).feet[-1, foot])
+
+    def goal_flaw(self, query: Query, trajectory: Trajectory) -> str | None:
+        error = np.abs(self.biped.state.diff(self.target(query), trajectory.xs[-1])).max()
+        return f"it ends {error:.2g} from its gait's state" if error > PERIODIC else None
+
+    def check_goal(self, stance: Array, goal: Array) -> None:
+        s, foot, apart = self.settings, self.first_foot(goal), self.biped.feet.apart
+        self._check_gait(Gait(*goal[1:]))
+        ahead, across, up, _ = seen_from(stance[1 - foot], stance[foot])
+        check_range("The change of step length", goal[1] + ahead, -s.change - LANDING, s.change + LANDING, "m")
+        check_range("At the start, the distance between the feet", abs(across), 0.9 * apart, 1.2 * apart, "m")
+        check_range("At the start, the difference in the feet's height", up, -LANDING, LANDING, "m")
+
+    def query_features(self, query: Query) -> Array:
+        """The period and not the speed, since motions vary more evenly with it; then the gait that the start is of."""
+        foot, stance = self.first_foot(query.goal), self.biped.stance(query.x0)
+        behind = seen_from(stance[1 - foot], stance[foot])[0]
+        return np.array([query.goal[1], Gait(*query.goal[1:]).period, behind, *self.start_features(query)])
+
+    def query_tags(self, query: Query) -> Sequence[str]:
+        foot = self.first_foot(query.goal)
+        own = self.touchdown(Gait(*query.goal[1:]), 1 - foot, self.schedule(query).feet[0, 1 - foot])
+        return ["periodic" if np.abs(self.biped.state.diff(own, query.x0)).max() < PERIODIC else "transition"]
+
+    def sample(self, rng: np.random.Generator) -> Query:
+        s, foot = self.settings, int(rng.integers(2))
+        length, periods = rng.uniform(*s.step_length), rng.uniform(*s.period, 2)
+        before = rng.uniform(*np.clip([length - s.change, length + s.change], *s.step_length))
+        start = Gait(before, before / periods[1]) if rng.random() < TRANSITION_SHARE else None
+        return self.query(Gait(length, length / periods[0]), foot, start)
+
+    def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
+        """The gait's DCM plan, bent to the start."""
+        gait, foot, schedule = Gait(*query.goal[1:]), self.first_foot(query.goal), self.schedule(query)
+        coms = self._endless_plan(gait).at(SETTLING_STEPS * gait.period + schedule.times).com
+        support = schedule.feet[0, 1 - foot]
+        coms = support[:3] + turn(coms * (REFLECT if foot == LEFT else 1), support[3])
+        fading = (1 - schedule.times / gait.period)[:, None] ** 3
+        yield follow(self.biped, schedule, query.x0, coms + fading * (self.biped.centre_of_mass(query.x0) - coms[0]))
+
+    def _check_gait(self, gait: Gait) -> None:
+        (length, speed), (quickest, slowest) = gait, self.settings.period
+        check_range("The step length", length, *self.settings.step_length, "m")
+        check_range(f"For steps of {length:.3g} m, the speed", speed, length / slowest, length / quickest, "m/s")
+
+    def _stride(self, gait: Gait, foot: int, steps: int) -> Array:
+        """Where `foot` stands, seen from the other, when it is that many step lengths ahead."""
+        return np.array([steps * gait.step_length, (1 - 2 * foot) * self.biped.feet.apart, 0, 0])
+
+    def _endless_plan(self, gait: Gait) -> DcmPlan:
+        """A long walk, in the middle of which the left foot lands on the origin."""
+        biped, steps = self.biped, np.arange(-SETTLING_STEPS - 1, SETTLING_STEPS)
+        height = biped.height - hip_drop(biped, np.array([np.zeros(4), self._stride(gait, LEFT, 1)]))
+        supports = np.column_stack(
+            [steps * gait.step_length, -(steps % 2) * biped.feet.apart, np.full(len(steps), height)]
+        )
+        waypoints, share = np.repeat(supports, 2, axis=0)[1:], self.settings.transfer
+        durations = np.tile([share, 1 - share], len(steps) - 1) * gait.period
+        return DcmPlan(waypoints, durations, np.sqrt(height / GRAVITY), waypoints[0])
