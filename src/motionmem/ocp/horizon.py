@@ -143,6 +143,6 @@ def parameter_gain(solver: crocoddyl.SolverAbstract, Lxr: Array) -> Array:
     datas, gains = solver.problem.runningDatas.tolist(), solver.K.tolist()
     Vr = Lxr[-1]
     for t in range(len(datas) - 1, 0, -1):
-        Fu = datas[t].Fu.reshape(len(Vr), -1)
-        Vr = Lxr[t] + (datas[t].Fx - Fu @ gains[t].reshape(-1, len(Vr))).T @ Vr
+        Qur = datas[t].Fu.reshape(len(Vr), -1).T @ Vr
+        Vr = Lxr[t] + np.atleast_2d(datas[t].Fx).T @ Vr - gains[t].reshape(-1, len(Vr)).T @ Qur
     return -np.linalg.solve(np.atleast_2d(solver.Quu[0]), datas[0].Fu.reshape(len(Vr), -1).T @ Vr)

@@ -17,6 +17,10 @@ from motionmem.tasks.fingerprint import fingerprint
 # Name -> (what to call, summary). Nothing here is imported until it is asked for.
 BUILTIN = {
     "talos-pole": ("motionmem.tasks.talos_pole:talos_pole", "Talos reaches round a pole with its torso and left arm"),
+    "talos-pole-whole-body": (
+        "motionmem.tasks.whole_body.task:talos_pole_whole_body",
+        "Talos reaches round the pole while it stands on its feet",
+    ),
     "panda-shelf": ("motionmem.tasks.task_file:panda_shelf", "A Panda arm moves between the compartments of a shelf"),
     "quadrotor-maze": ("motionmem.tasks.quadrotor_maze:QuadrotorMaze", "A quadrotor flies through a maze"),
     "talos-walk": ("motionmem.tasks.legged.talos:talos_walk", "Talos takes two steps, up a stair or over a box"),
@@ -28,6 +32,7 @@ BUILTIN = {
 KINDS = {
     "arm": "motionmem.tasks.arm:ArmTask",
     "pole": "motionmem.tasks.talos_pole:PoleTask",
+    "whole-body-pole": "motionmem.tasks.whole_body.task:WholeBodyPoleTask",
     "quadrotor": "motionmem.tasks.quadrotor_maze:QuadrotorMaze",
     "walk": "motionmem.tasks.legged.walk:WalkTask",
     "jump": "motionmem.tasks.legged.jump:JumpTask",
