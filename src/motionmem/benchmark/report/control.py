@@ -37,7 +37,7 @@ def control_headlines(runs: Sequence[Run]) -> list[Headline]:
     figures: list[tuple[str, Callable[[Run], str | None]]] = [
         ("crossings completed in closed loop", _crossings),
         ("steps in closed loop", lambda run: None if run.measures.steps is None else str(run.measures.steps)),
-        ("median tracking error", lambda run: _centimetres(run.measures.tracking_error)),
+        ("median tracking error", lambda run: _length(run.measures.tracking_error)),
     ]
     return [
         Headline(value, label, "".join(f"without memory: {of(run) or number(None)}" for run in rivals))
@@ -97,8 +97,10 @@ def _crossings(run: Run) -> str | None:
     return f"{run.measures.crossings_completed} of {run.measures.crossings}" if run.measures.crossings else None
 
 
-def _centimetres(metres: float | None) -> str | None:
-    return None if metres is None else number(100 * metres, "cm", 2)
+def _length(metres: float | None) -> str | None:
+    if metres is None:
+        return None
+    return number(100 * metres, "cm", 2) if abs(metres) < 1 else number(metres, "m", 2)
 
 
 def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
@@ -107,8 +109,8 @@ def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
         ("Fell", ""): lambda run: None if run.measures.fell is None else "yes" if run.measures.fell else "no",
         ("Steps", ""): lambda run: None if run.measures.steps is None else str(run.measures.steps),
         ("Distance", ""): lambda run: None if run.measures.distance is None else number(run.measures.distance, "m"),
-        ("Tracking error", "median"): lambda run: _centimetres(run.measures.tracking_error),
-        ("Clearance", "least"): lambda run: _centimetres(run.min_clearance),
+        ("Tracking error", "median"): lambda run: _length(run.measures.tracking_error),
+        ("Clearance", "least"): lambda run: _length(run.min_clearance),
         ("Switches", ""): lambda run: str(run.switches),
         ("Torque step", "at a switch"): lambda run: (
             None if run.switch_torque_step is None else number(run.switch_torque_step)
@@ -147,7 +149,7 @@ def _pane(run: Run, name: str, example: Query, pictures: Pictures) -> Pane:
         *[f"{_crossings(run)} crossings completed"] * bool(measures.crossings),
         *[counted(measures.steps or 0, "step")] * (measures.steps is not None),
         *["it fell"] * bool(measures.fell),
-        *[f"median error {_centimetres(measures.tracking_error)}"] * (measures.tracking_error is not None),
+        *[f"median error {_length(measures.tracking_error)}"] * (measures.tracking_error is not None),
     ]
     good = not measures.fell and 2 * (measures.crossings_completed or 0) >= (measures.crossings or 0)
     times, xs, points = history.times[:count] - history.times[0], history.xs[:count], history.points[:count]

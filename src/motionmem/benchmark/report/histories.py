@@ -42,7 +42,7 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
 def history_charts(shown: Sequence[tuple[Run, str]]) -> list[Charts]:
     """A row of charts for each quantity, with a column for each named run and one scale for all."""
     last = shown[-1][0]
-    axis = int(np.nan_to_num(last.history.targets).std(axis=0).argmax())
+    axis = int(np.nan_to_num(np.vstack([last.history.targets, last.history.points])).std(axis=0).argmax())
     count = last.history.us.shape[1]
     controls = np.sort(np.argsort(-np.nan_to_num(last.history.us).std(axis=0))[:MOST_CONTROLS])
     by_joint = last.plant.actuation is None and len(last.plant.robot.joint_names) == count

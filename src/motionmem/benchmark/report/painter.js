@@ -124,7 +124,7 @@ class Painter {
 
   /** Finds the front sphere at each pixel, then averages the normals of those just behind it, to hide the seams. */
   castSpheres(camera, centres, radii, parts) {
-    const { width, height, depth, blend, part } = this, seam = 0.03 * camera.scale;
+    const { width, height, depth, blend, part } = this, seam = 0.045 * camera.scale;
     // Nearest first, so that most pixels of the others are passed over early.
     const spheres = centres.map((centre, i) => [...camera.project(centre), radii[i] * camera.scale, parts[i]]);
     spheres.sort((a, b) => b[2] + b[3] - a[2] - a[3]);

@@ -213,6 +213,7 @@ class Player {
     };
     this.view = fit(azimuth, elevation, true, 1);
     this.closeUp = clip.closeUp && fit(0, 90, false, 0.72);
+    if (this.closeUp) this.closeUp.half = this.closeUp.half.map((half) => Math.max(half, 0.3 * this.view.half[1]));
     this.duration = Math.max(...this.panes.map((pane) => pane.times.at(-1)), 1e-3);
     this.time = this.playing ? 0 : this.duration;
     for (const { canvas } of this.panes) {
