@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from motionmem.simulation.loop import simulate as simulate
     from motionmem.tasks.base import Task as Task
     from motionmem.tasks.registry import load_task as load_task
+    from motionmem.training.active import generate_actively as generate_actively
     from motionmem.training.train import train as train
     from motionmem.world.scenes import load_scene as load_scene
 
@@ -43,6 +44,7 @@ _HOMES = {
     "datasets": ("Dataset", "create_dataset", "generate", "load_dataset", "refine"),
     "memory.memory": ("Memory",),
     "checkpoints.checkpoint": ("load", "save"),
+    "training.active": ("generate_actively",),
     "training.train": ("train",),
     "mpc.controller": ("Controller",),
     "mpc.policy": ("Policy",),

@@ -31,6 +31,7 @@ def bench(
     workers: common.WorkerCount = None,
     scheduler: common.Scheduler = None,
     task: common.OwnTask = None,
+    wandb: common.Wandb = False,
 ) -> None:
     """Compare ways to start DDP, on queries that the memory has not seen."""
     if n is not None and problems is not None:
@@ -42,7 +43,10 @@ def bench(
     from motionmem.benchmark import bench as benchmark
     from motionmem.benchmark.keep import keep_trajectories
     from motionmem.checkpoints.checkpoint import load
+    from motionmem.training import tracking
 
+    if wandb:
+        tracking.require_wandb()
     memory = load(checkpoint, task)
     with common.cluster(scheduler, workers) as client, common.progress("Benchmarking") as progress:
         result = benchmark.bench(
@@ -66,6 +70,31 @@ def bench(
 
         write_report(report, memory, result)
         print(f"Wrote {report}")
+    if wandb:
+        settings = {"checkpoint": checkpoint, "queries": len(result.queries), "seed": seed, "problems": problems}
+        tracking.track_benchmark(memory, checkpoint, {**settings, "tag": tag}, *_tracked(result))
+
+
+def _tracked(result: "Benchmark") -> tuple[list[dict[str, object]], dict[str, list[float]]]:
+    """Each method's medians, and its median cost over the best after each iteration."""
+    import numpy as np
+
+    from motionmem.benchmark.report.comparison import cost_ratios
+
+    rows = [
+        {
+            "method": each.method,
+            "queries": each.queries,
+            "valid": each.valid / each.queries,
+            "iterations_to_valid": each.iterations_to_valid[0],
+            "iterations_to_converge": each.iterations_to_converge[0],
+            "seconds_to_valid": each.seconds_to_valid,
+            "cost": each.cost,
+            "cost_ratio": each.cost_ratio,
+        }
+        for each in result.summary()
+    ]
+    return rows, {method: np.median(each, axis=0).tolist() for method, each in cost_ratios(result.group()).items()}
 
 
 def print_benchmark(result: "Benchmark") -> None:

@@ -27,6 +27,7 @@ Problems = Annotated[
 ]
 WorkerCount = Annotated[int | None, typer.Option("--workers", help="Processes to solve in.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to solve on.")]
+Wandb = Annotated[bool, typer.Option("--wandb", help="Log the run to Weights & Biases.")]
 JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the measurements as JSON.")]
 
 

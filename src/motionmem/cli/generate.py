@@ -16,8 +16,10 @@ def generate(
     seed: common.Seed = 0,
     workers: common.WorkerCount = None,
     scheduler: common.Scheduler = None,
+    active: Annotated[bool, typer.Option("--active", help="Spend the second half where a memory fails.")] = False,
 ) -> None:
     """Solve many of a task's problems into a dataset, on all cores. Run again, it resumes or extends."""
+    import motionmem
     from motionmem import datasets
     from motionmem.tasks.arm import ArmTask
     from motionmem.tasks.registry import load_task
@@ -27,7 +29,7 @@ def generate(
         common.complain(f"Note: {note}")
     try:
         with common.cluster(scheduler, workers) as client, common.progress("Generating") as progress:
-            dataset = datasets.generate(
+            dataset = (motionmem.generate_actively if active else datasets.generate)(
                 loaded, n, out, seed, problems=problems, workers=workers, client=client, progress=progress
             )
     except datasets.GenerationFailed as error:

@@ -19,14 +19,18 @@ def train(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: checkpoints/DATASET]")] = None,
     seed: common.Seed = 0,
     task: common.OwnTask = None,
+    wandb: common.Wandb = False,
 ) -> None:
     """Fit a memory to a dataset, and save it as a checkpoint."""
     from motionmem.checkpoints import checkpoint
     from motionmem.datasets import load_dataset
     from motionmem.memory.memory import parts_of
     from motionmem.storage.folders import check_writable
+    from motionmem.training import tracking
     from motionmem.training import train as training
 
+    if wandb:
+        tracking.require_wandb()
     training.regressors_of(model)
     samples = load_dataset(dataset, task)
     folder = out or Path("checkpoints", dataset.resolve().name)
@@ -36,6 +40,8 @@ def train(
     record = parts_of(memory).training
     print_comparison(record)
     print(f"{folder}: model {memory.model}, {len(memory)} samples, {record.seconds:.0f} s")
+    if wandb:
+        tracking.track_training(memory, folder, {"dataset": dataset, "asked_model": model, "seed": seed})
 
 
 def print_comparison(training: "Training") -> None:

@@ -12,11 +12,11 @@ from motionmem.motion import Array
 HYPOTHESES = 6
 WIDTH = 128
 BATCH = 128
-LEARNING_RATE = 4e-3
-MOST_STEPS = 6000
-CHECK_EVERY = 50  # steps
-PATIENCE = 6  # checks without a better held-out loss, after which the rate drops; the third time, training ends
-SHARING_STEPS = 400  # over which the winner comes to take nearly all
+LEARNING_RATE = 1.2e-2  # at its peak
+FEWEST_STEPS, MOST_STEPS = 600, 8000  # between them, 1.5 for each sample
+CHECKS = 30  # of the held-out loss, over all steps
+PATIENCE = 12  # checks without a better one, after which training ends
+SHARING = 0.2  # the share of the steps over which the winner comes to take nearly all
 
 
 @dataclass(frozen=True)
@@ -54,18 +54,22 @@ class Network(Regressor):
 
 def _train(features: Array, codes: Array) -> list[Array]:
     import torch
+    from torch.optim.adamw import adamw  # the optimiser classes take longer to import than this takes to train
 
     device = "cuda" if torch.cuda.is_available() else "cpu"
     inputs, targets = (torch.tensor(each, dtype=torch.float32, device=device) for each in (features, codes))
     sizes = [features.shape[1], WIDTH, WIDTH, HYPOTHESES * (1 + codes.shape[1])]
     layers = [torch.nn.Linear(sizes[i], sizes[i + 1]) for i in range(3)]
     network = torch.nn.Sequential(layers[0], torch.nn.SiLU(), layers[1], torch.nn.SiLU(), layers[2]).to(device)
-    optimiser = torch.optim.AdamW(network.parameters(), LEARNING_RATE, weight_decay=0.02)
+    weights = list(network.parameters())
+    means, squares = ([torch.zeros_like(each) for each in weights] for _ in range(2))
+    counts = [torch.zeros((), device=device) for _ in weights]
+    settings = {"beta1": 0.9, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.02, "amsgrad": False, "maximize": False}
 
     def loss(rows: torch.Tensor, sharing: float) -> torch.Tensor:
         heads = network(inputs[rows]).view(len(rows), HYPOTHESES, -1)
         # Distances, not their squares: an odd sample then pulls no harder than any other.
-        distances = ((heads[..., 1:] - targets[rows, None]).square().sum(dim=-1) + 1e-4).sqrt()
+        distances = torch.linalg.vector_norm(heads[..., 1:] - targets[rows, None], dim=-1)
         least, winner = distances.min(dim=1)
         surprise = torch.nn.functional.cross_entropy(heads[..., 0], winner)
         return (1 - sharing) * least.mean() + sharing * distances.mean() + 0.03 * surprise
@@ -73,24 +77,22 @@ def _train(features: Array, codes: Array) -> list[Array]:
     order = torch.randperm(len(inputs))
     held_out = order[: int(np.clip(len(order) // 10, 1, 2000))]
     training = order[len(held_out) :] if len(order) > 1 else order
+    steps = int(np.clip(1.5 * len(order), FEWEST_STEPS, MOST_STEPS))
     losses: list[tuple[int, float, float]] = []
-    best, least, waited, drops = [], np.inf, 0, 0
-    for step in range(1, MOST_STEPS + 1):
-        optimiser.zero_grad()
-        value = loss(training[torch.randint(len(training), (BATCH,))], max(0.5 - step / SHARING_STEPS, 0.01))
-        value.backward()
-        optimiser.step()
-        if step % CHECK_EVERY:
-            continue
+    best, least, waited = [], np.inf, 0
+    for step in range(1, steps + 1):
+        done = step / steps
+        value = loss(training[torch.randint(len(training), (BATCH,))], max(0.5 * (1 - done / SHARING), 0.01))
+        slopes, rate = list(torch.autograd.grad(value, weights)), LEARNING_RATE * min(20 * done, 1.01 - done)
         with torch.no_grad():
+            adamw(weights, slopes, means, squares, [], counts, fused=True, lr=rate, **settings)
+            if (steps - step) % (steps // CHECKS):
+                continue
             losses.append((step, value.item(), loss(held_out, 0.01).item()))
             waited += 1
-            if not best or losses[-1][2] < 0.995 * least:
+            if not best or losses[-1][2] < least:
                 least, waited = losses[-1][2], 0
                 best = [torch.vstack([each.weight.T, each.bias]).double().cpu().numpy() for each in layers]
         if waited >= PATIENCE:
-            waited, drops = 0, drops + 1
-            optimiser.param_groups[0]["lr"] /= 3
-            if drops == 3:
-                break
+            break
     return [*best, np.array(losses)]

@@ -14,7 +14,7 @@ from motionmem.motion import Array
 MOST_ROUTES = 16
 FEWEST_SAMPLES = 8
 WORTH_SPLITTING = 0.8  # the most of a group's error that a split may leave
-NEGLIGIBLE = 2e-3  # of the codes' variance; an error this small hides no second route
+NEGLIGIBLE = 0.02  # of the codes' variance; an error this small hides no second route
 COMPONENTS = 12
 PENALTIES = np.logspace(-5, 1, 7)
 
