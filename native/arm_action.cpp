@@ -138,6 +138,27 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorV
   d.Luu.diagonal() += control_weights + (excess.array() != 0).select(weights, 0);
 }
 
+Vector ArmAction::hand_correction(const VectorView& q, const VectorView& step) const {
+  Vector correction = Vector::Zero(n_);
+  Poses poses;
+  Hand::Gradients G;
+  Hand::Error predicted = hand_->error(q, target, poses);
+  hand_->gradients(poses, target.size() == 7, G);
+  predicted += G.transpose() * step;
+  // A joint that is past its soft limit has no room to help.
+  const Vector moved = q + step;
+  const Vector room = (moved.array() > lower.head(n_).array() && moved.array() < upper.head(n_).array()).cast<double>();
+  for (int i = 0; i < 3; ++i) {
+    const Hand::Error excess = hand_->error(moved + correction, target, poses) - predicted;
+    hand_->gradients(poses, target.size() == 7, G);
+    G = room.asDiagonal() * G;
+    Eigen::Matrix<double, 6, 6> normal = G.transpose() * G;
+    normal.diagonal().array() += excess.squaredNorm() + 1e-4;
+    correction -= G * normal.llt().solve(excess);
+  }
+  return correction;
+}
+
 void ArmAction::quasiStatic(const DataPtr& data, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) {
   require_size(x.size(), 2 * n_, "x");
   require_size(u.size(), n_, "u");

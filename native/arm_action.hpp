@@ -27,6 +27,9 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   // Like `calc`, but sets u to the torques that give the acceleration a.
   void calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u);
 
+  // What to add to a step from q so that the hand's error is the one that its Jacobian at q predicts.
+  Vector hand_correction(const VectorView& q, const VectorView& step) const;
+
   DataPtr createData() override;
   bool checkData(const DataPtr& data) override;
   std::shared_ptr<crocoddyl::ActionModelBase> cloneAsDouble() const override;

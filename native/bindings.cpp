@@ -74,9 +74,9 @@ void bind_geometry() {
       });
 
   Class<PathCosts>("PathCosts", bp::no_init).def("__init__", bp::make_constructor(+[](
-      const Vector& profile, const Vector& lower, const Vector& upper, const Vector& joint_weights, double acceleration,
+      const Rows& profiles, const Vector& lower, const Vector& upper, const Vector& joint_weights, double acceleration,
       double collision, double margin, double self_margin) {
-    return new PathCosts{profile, lower, upper, joint_weights, acceleration, collision, margin, self_margin};
+    return new PathCosts{profiles, lower, upper, joint_weights, acceleration, collision, margin, self_margin};
   }));
   Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, const PathCosts&, const Rows&, const Vector&, const Rows&>())
       .def("next", &Ranking::next, kMatrix);
@@ -119,7 +119,7 @@ void bind_arm() {
       .def_readwrite("sweep", &ArmAction::sweep)
       .def_readwrite("substeps", &ArmAction::substeps);
 
-  Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>>());
+  Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>, bp::optional<bool>>());
 }
 
 void bind_shooting() {

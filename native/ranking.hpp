@@ -11,7 +11,7 @@ namespace motionmem {
 
 // What an arm's problem asks of a path, apart from its ends.
 struct PathCosts {
-  Vector profile;  // per knot, the share of the way at which a cheap path is
+  Rows profiles;  // a row per way to bend: at each knot, how far the start's offset has given way to the end's
   Vector lower, upper, joint_weights;
   double acceleration_weight, collision_weight, margin, self_margin;
 };
@@ -23,7 +23,7 @@ class Ranking {
   Ranking(std::shared_ptr<Collider> collider, const PathCosts& costs, const Rows& states, const Vector& start,
           const Rows& ends)
       : collider_(collider),
-        knots_(costs.profile.size()),
+        knots_(costs.profiles.cols()),
         weight_(costs.collision_weight / (knots_ - 1)),
         margins_{costs.margin, costs.self_margin} {
     const Index n = start.size(), count = states.rows() / knots_;
@@ -33,9 +33,9 @@ class Ranking {
     require_size(ends.cols(), n + 1, "an end");
     if (ends.rows() != 1) require_size(ends.rows(), count, "ends");
 
-    paths_.resize(states.rows(), n);
-    for (Index i = 0; i < count; ++i) {
-      const auto end = ends.row(ends.rows() == 1 ? 0 : i);
+    paths_.resize(states.rows() * costs.profiles.rows(), n);
+    for (Index i = 0; i < count * costs.profiles.rows(); ++i) {
+      const auto end = ends.row(ends.rows() == 1 ? 0 : i % count);
       double cost = end[n];
       for (Index j = 0; j < n; ++j) cost += costs.joint_weights[j] * bend(costs, states, i, j, start[j], end[j]);
       if (std::isfinite(cost)) queue_.push({false, cost, i, 0});
@@ -72,13 +72,14 @@ class Ranking {
   // The first knot is the start, and the last repeats the one before it.
   Index inner() const { return knots_ - 2; }
 
-  // Moves one joint's ends, adding as little cost as can be, and returns its smoothness cost.
+  // Moves one joint's ends, and returns its smoothness cost.
   double bend(const PathCosts& costs, const Rows& states, Index path, Index j, double start, double end) {
-    const Index first = path * knots_, steps = knots_ - 1;
-    const double at_start = start - states(first, j), at_end = end - states(first + steps, j);
+    const Index first = path * knots_, source = first % states.rows(), steps = knots_ - 1;
+    const double at_start = start - states(source, j), at_end = end - states(source + steps, j);
+    const auto profile = costs.profiles.row(first / states.rows());
     double previous = paths_(first, j) = start, speed = 0, sum = 0;
     for (Index k = 1; k <= steps; ++k) {
-      const double moved = states(first + k, j) + at_start + costs.profile[k] * (at_end - at_start);
+      const double moved = states(source + k, j) + at_start + profile[k] * (at_end - at_start);
       const double q = paths_(first + k, j) = k >= steps - 1 ? end : std::clamp(moved, costs.lower[j], costs.upper[j]);
       const double acceleration = ((q - previous) * steps - speed) * steps;
       speed = (q - previous) * steps;

@@ -104,14 +104,15 @@ class FastBoxFDDP(crocoddyl.SolverBoxFDDP):
 class ArmSolver(crocoddyl.SolverFDDP):
     """FDDP for ArmAction knots, whose rollout finds its torques by inverse dynamics."""
 
-    def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
+    def __init__(self, problem: crocoddyl.ShootingProblem, holds_hand: bool = False, /) -> None:
+        """With `holds_hand`, each step is corrected to second order for the terminal cost on the hand."""
 
 class PathCosts:
-    """What an arm's problem asks of a path. `profile` is the share of the way that a cheap one has gone, per knot."""
+    """What an arm's problem asks of a path. Each row of `profiles`, from 0 to 1, is a way to bend one."""
 
     def __init__(
         self,
-        profile: Array,
+        profiles: Array,
         lower: Array,
         upper: Array,
         joint_weights: Array,

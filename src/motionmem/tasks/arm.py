@@ -150,7 +150,7 @@ class ArmTask(Task):
         return self._problems[knots].update(query.x0, self._goal(query), self.in_joints, guess.duration)
 
     def make_solver(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
-        return _native.ArmSolver(problem)
+        return _native.ArmSolver(problem, not self.in_joints)
 
     def solved(self, query: Query, trajectory: Trajectory) -> bool:
         return not self.why_unsolved(query, trajectory)
