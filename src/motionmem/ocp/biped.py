@@ -92,6 +92,9 @@ class Biped:
         self.state = crocoddyl.StateMultibody(model)
         self.actuation = crocoddyl.ActuationModelFloatingBase(self.state)
 
+    def __reduce__(self) -> tuple[type, tuple[Robot, Feet]]:
+        return Biped, (self.robot, self.feet)
+
     def sole_poses(self, xs: Array) -> tuple[Array, Array]:
         """For n states or configurations, the soles' positions, shape (n, 2, 3), and rotations, (n, 2, 3, 3)."""
         poses = np.empty((len(xs), 2, 4, 4))

@@ -1,53 +1,53 @@
 """The knots of a biped's problem, built once from stock Crocoddyl parts and then aimed in place."""
 
-from dataclasses import dataclass
-
 import crocoddyl
 import numpy as np
 import pinocchio as pin
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
 from motionmem import _native
 from motionmem.motion import Array
 from motionmem.ocp.biped import SIDES, Biped, placement
 
 
-@dataclass(frozen=True)
-class ContactWeights:
+class ContactWeights(BaseModel):
     """Each cost is half its weight times a square, per second unless it falls on an instant.
 
     Forces count in the robot's weight and torques in their limits, so that one set suits robots of any size.
     """
 
-    tilt: float = 200.0  # of the base, from upright and from the feet's mean heading
-    legs: float = 5.0
-    upper_body: float = 100.0
-    speed: float = 1.0
-    torque: float = 10.0
-    force: float = 20.0  # from the foot's share of the weight
-    pressure: float = 10.0  # the centre of pressure's offset, in half-widths of the sole
-    swing: float = 2e3  # weak beside `collision`, so that the plain path gives way to an obstacle
-    swing_rotation: float = 1e3
-    planted: float = 0.0  # holds a stance foot's place where the contact does not
-    landing: float = 3e4
-    approach: float = 25.0  # on a foot's speed over the last knot before it lands
-    cone: float = 300.0
-    joint_limits: float = 1e3  # on positions and speeds
-    torque_limits: float = 1e4
-    collision: float = 1e5
-    end_posture: float = 1.0  # times the running weights
-    end_speed: float = 1e3
-    end_balance: float = 1e4  # the centre of mass, seen from above
-    end_state: float = 0.0  # on every coordinate alike
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    tilt: NonNegativeFloat = 200.0  # of the base, from upright and from the feet's mean heading
+    legs: NonNegativeFloat = 5.0
+    upper_body: NonNegativeFloat = 100.0
+    speed: NonNegativeFloat = 1.0
+    torque: NonNegativeFloat = 10.0
+    force: NonNegativeFloat = 20.0  # from the foot's share of the weight
+    pressure: NonNegativeFloat = 10.0  # the centre of pressure's offset, in half-widths of the sole
+    swing: NonNegativeFloat = 2e3  # weak beside `collision`, so that the plain path gives way to an obstacle
+    swing_rotation: NonNegativeFloat = 1e3
+    planted: NonNegativeFloat = 0.0  # holds a stance foot's place where the contact does not
+    landing: NonNegativeFloat = 3e4
+    approach: NonNegativeFloat = 25.0  # on a foot's speed over the last knot before it lands
+    cone: NonNegativeFloat = 300.0
+    joint_limits: NonNegativeFloat = 1e3  # on positions and speeds
+    torque_limits: NonNegativeFloat = 1e4
+    collision: NonNegativeFloat = 3e4
+    end_posture: NonNegativeFloat = 1.0  # times the running weights
+    end_speed: NonNegativeFloat = 1e3
+    end_balance: NonNegativeFloat = 1e4  # the centre of mass, seen from above
+    end_state: NonNegativeFloat = 0.0  # on every coordinate alike
 
     # Costs are soft, so each barrier begins inside what validity asks.
-    usable_sole: float = 0.75
-    usable_friction: float = 0.75
-    usable_speed: float = 0.9
-    usable_torque: float = 0.9
-    least_force: float = 0.03
-    joint_margin: float = 0.05  # rad
-    scene_margin: float = 0.02  # m
-    self_margin: float = 0.005  # m
+    usable_sole: NonNegativeFloat = 0.75
+    usable_friction: NonNegativeFloat = 0.75
+    usable_speed: NonNegativeFloat = 0.9
+    usable_torque: NonNegativeFloat = 0.9
+    least_force: NonNegativeFloat = 0.03
+    joint_margin: NonNegativeFloat = 0.05  # rad
+    scene_margin: NonNegativeFloat = 0.025  # m
+    self_margin: NonNegativeFloat = 0.005  # m
 
 
 class Knot:

@@ -12,7 +12,7 @@ class ContactProblem:
     """The problem of every schedule with the contacts of the given one, and no longer time steps."""
 
     def __init__(self, biped: Biped, weights: ContactWeights, schedule: Schedule) -> None:
-        self._biped, self._collider = biped, biped.collider()
+        self._biped, self._weights, self._collider = biped, weights, biped.collider()
         self._knots: list[Knot] = []
         before = (True, True)
         for dt, (left, right) in zip(schedule.dts, schedule.contact.tolist(), strict=True):
@@ -22,9 +22,6 @@ class ContactProblem:
             else:
                 self._knots.append(ImpactKnot(biped, weights, (not before[0], not before[1])))
             before = left, right
-        for foot, _, land in schedule.swings:
-            if isinstance(last := self._knots[land - 1], MovingKnot):
-                last.track_firmly(foot, weights.approach / schedule.dts[land - 1] ** 3)
         self._final = FinalKnot(biped, weights)
         models = [knot.model for knot in self._knots]
         self.problem = crocoddyl.ShootingProblem(biped.state.zero(), models, self._final.model)
@@ -37,6 +34,9 @@ class ContactProblem:
             knot.aim(postures[k], schedule.feet[k])
             if isinstance(knot, MovingKnot):
                 knot.support(dt, schedule.feet[k], schedule.load[k])
+        for foot, _, land in schedule.swings:
+            if isinstance(last := self._knots[land - 1], MovingKnot):
+                last.track_firmly(foot, self._weights.approach / schedule.dts[land - 1] ** 3)
         self._final.aim(end, schedule.feet[-1])
         self._final.balance_over(self._biped.centre_of_mass(end))
         self._collider.set_obstacles(scene.table)

@@ -110,8 +110,7 @@ def _foothold_flaw(schedule: Schedule, positions: Array, rotations: Array) -> st
 
 def _ground_flaw(biped: Biped, schedule: Schedule, positions: Array, rotations: Array) -> str | None:
     """The ground lies at the lowest foothold, with a tread under each of the others."""
-    footholds = np.unique(schedule.feet[:-1][schedule.contact].tolist() + schedule.feet[-1].tolist(), axis=0)
-    reach, outline = np.array(biped.feet.sole) / 2 + TREAD, sole_outline(biped)
+    footholds, reach, outline = schedule.footholds, np.array(biped.feet.sole) / 2 + TREAD, sole_outline(biped)
     for foot, lift, land in schedule.swings:
         at_knots = positions[lift : land + 1, foot, None] + outline @ rotations[lift : land + 1, foot].mT
         shares = np.linspace(0, 1, 4, endpoint=False)[:, None, None]

@@ -72,6 +72,11 @@ class Schedule:
         return np.concatenate([[0.0], np.cumsum(self.dts)])
 
     @cached_property
+    def footholds(self) -> Array:
+        """Every place where a foot stands, shape (n, 4)."""
+        return np.array([*self.feet[0], *(self.feet[land, foot] for foot, _, land in self.swings)])
+
+    @cached_property
     def swings(self) -> tuple[Swing, ...]:
         """In the order in which they begin."""
         edges = np.diff(self.contact.astype(int), axis=0, prepend=1, append=1)

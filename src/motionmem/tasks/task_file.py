@@ -9,6 +9,7 @@ from motionmem.errors import InputError
 from motionmem.motion import Obstacle, Scene
 from motionmem.ocp.arm_problem import Settings
 from motionmem.tasks.arm import ArmSpec, ArmTask
+from motionmem.tasks.base import Task
 from motionmem.world.robot import Robot, load_robot
 from motionmem.world.scenes import load_scene
 from motionmem.world.schema import parse
@@ -36,8 +37,17 @@ class TaskFile(ArmSpec):
     scene: list[ObstacleSpec] | FilePath | None = None
 
 
-def load_task_file(path: Path) -> ArmTask:
-    content = parse(TaskFile, read_document(path), path)
+def load_task_file(path: Path) -> Task:
+    document = read_document(path)
+    if isinstance(document, dict) and {"feet", "motion"} & document.keys():
+        from motionmem.tasks.legged.task_file import load_legged_file
+
+        return load_legged_file(document, path)
+    return _arm_task(document, path)
+
+
+def _arm_task(document: Any, path: Path) -> ArmTask:
+    content = parse(TaskFile, document, path)
     fields = {name: getattr(content, name) for name in ArmSpec.model_fields}
     try:
         robot = load_robot(content.robot, path.parent)
@@ -48,7 +58,8 @@ def load_task_file(path: Path) -> ArmTask:
 
 
 def panda_shelf() -> ArmTask:
-    return load_task_file(Path(__file__).with_name("panda_shelf.yaml"))
+    path = Path(__file__).with_name("panda_shelf.yaml")
+    return _arm_task(read_document(path), path)
 
 
 def _scene(content: TaskFile, robot: Robot, folder: Path) -> Scene:

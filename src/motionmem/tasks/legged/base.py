@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import crocoddyl
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PositiveInt
+from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationInfo, field_validator
 
 from motionmem import _native
 from motionmem.errors import InputError
@@ -20,10 +20,12 @@ from motionmem.ocp.contact_problem import ContactProblem
 from motionmem.ocp.contact_validity import FOOT_ANGLE, contact_flaw
 from motionmem.ocp.schedule import Schedule
 from motionmem.tasks.base import Task
+from motionmem.tasks.legged.pictures import LeggedPictures
 from motionmem.world.robot import Robot
 
 STILL_FOOT = 0.05  # m/s or rad/s
 RANGE_SLACK = 1e-6
+_CACHES = ("_collider", "_problems", "_scheduled", "_targeted", "_aimed")  # native objects do not pickle
 
 
 class LeggedSettings(BaseModel):
@@ -36,6 +38,22 @@ class LeggedSettings(BaseModel):
 
     samples: PositiveInt = 200
     weights: ContactWeights = ContactWeights()
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _complete(cls, value: Any, info: ValidationInfo) -> Any:
+        """Weights that a file leaves out keep this task's values."""
+        default = cls.model_fields[str(info.field_name)].default
+        return (
+            default.model_dump() | value if isinstance(default, ContactWeights) and isinstance(value, dict) else value
+        )
+
+    @field_validator("*")
+    @classmethod
+    def _ordered(cls, value: Any) -> Any:
+        if isinstance(value, tuple) and value[0] > value[1]:
+            raise ValueError("should give the least, then the most")
+        return value
 
 
 Settings = TypeVar("Settings", bound=LeggedSettings)
@@ -58,7 +76,10 @@ class LeggedTask(Task, Generic[Settings]):
         self.biped, self.settings = biped, settings or self.settings_type()
         self.name = name or f"{biped.robot.name}-{self.kind}"
         self.recommended_samples = self.settings.samples
-        self._collider = biped.collider()
+        self._start_caches()
+
+    def _start_caches(self) -> None:
+        self._collider = self.biped.collider()
         self._problems: dict[int, ContactProblem] = {}
         self._scheduled: tuple[Query, Schedule] | None = None
         self._targeted: tuple[Query, Array] | None = None
@@ -125,8 +146,12 @@ class LeggedTask(Task, Generic[Settings]):
         biped = Biped(Robot.from_json(definition["robot"]), Feet.model_validate(definition["feet"]))
         return cls(biped, cls.settings_type.model_validate(definition["settings"]), definition["name"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_definition, (self.task_definition(),)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _CACHES}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_caches()
 
     # Queries
 
@@ -251,6 +276,9 @@ class LeggedTask(Task, Generic[Settings]):
         return Trajectory(self._to_canonical(motion.xs, foot), us, motion.dts)
 
     # Pictures
+
+    def task_pictures(self) -> LeggedPictures:
+        return LeggedPictures(self)
 
     def trace_points(self, trajectory: Trajectory) -> Array:
         """The centre of mass."""

@@ -1,10 +1,10 @@
 """A library of periodic gaits, and the steps that lead from one to another."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from motionmem.guesses.dcm import DcmPlan
 from motionmem.guesses.whole_body import follow, hip_drop, standing_state
@@ -46,11 +46,11 @@ class GaitSettings(LeggedSettings):
         descent: How fast it meets the ground, m/s.
     """
 
-    samples: int = 150
+    samples: PositiveInt = 150
     step_length: tuple[PositiveFloat, PositiveFloat] = (0.1, 0.4)
     period: tuple[PositiveFloat, PositiveFloat] = (0.7, 1.2)
     change: PositiveFloat = 0.15
-    transfer: PositiveFloat = 0.2
+    transfer: Annotated[float, Field(gt=0, lt=1)] = 0.2
     arch: PositiveFloat = 0.05
     descent: PositiveFloat = 0.1
     weights: ContactWeights = ContactWeights(
@@ -73,7 +73,7 @@ class GaitTask(LeggedTask[GaitSettings]):
     def query(self, gait: Gait, foot: int = LEFT, start: Gait | Array | None = None) -> Query:
         """A step of `gait` with `foot`, LEFT or RIGHT. It starts from a state, from another gait, or periodically."""
         if start is None or isinstance(start, Gait):
-            self._check_gait(start or gait)
+            self.check_gait(start or gait)
             start = self.touchdown(start or gait, 1 - foot, self.biped.easy_stance()[1 - foot])
         return Query(start, [1 - 2 * foot, *gait])
 
@@ -114,7 +114,7 @@ class GaitTask(LeggedTask[GaitSettings]):
 
     def check_goal(self, stance: Array, goal: Array) -> None:
         s, foot, apart = self.settings, self.first_foot(goal), self.biped.feet.apart
-        self._check_gait(Gait(*goal[1:]))
+        self.check_gait(Gait(*goal[1:]))
         ahead, across, up, _ = seen_from(stance[1 - foot], stance[foot])
         check_range("The change of step length", goal[1] + ahead, -s.change - LANDING, s.change + LANDING, "m")
         check_range("At the start, the distance between the feet", abs(across), 0.9 * apart, 1.2 * apart, "m")
@@ -147,7 +147,8 @@ class GaitTask(LeggedTask[GaitSettings]):
         fading = (1 - schedule.times / gait.period)[:, None] ** 3
         yield follow(self.biped, schedule, query.x0, coms + fading * (self.biped.centre_of_mass(query.x0) - coms[0]))
 
-    def _check_gait(self, gait: Gait) -> None:
+    def check_gait(self, gait: Gait) -> None:
+        """Raise InputError, with the range, for a gait outside the library."""
         (length, speed), (quickest, slowest) = gait, self.settings.period
         check_range("The step length", length, *self.settings.step_length, "m")
         check_range(f"For steps of {length:.3g} m, the speed", speed, length / slowest, length / quickest, "m/s")

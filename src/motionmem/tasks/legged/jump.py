@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, PositiveInt
 
 from motionmem.guesses.whole_body import follow, rest_point, standing_state
 from motionmem.motion import Array, Query, Trajectory
@@ -29,7 +29,7 @@ class JumpSettings(LeggedSettings):
         recovery: Seconds from landing to standing.
     """
 
-    samples: int = 150
+    samples: PositiveInt = 150
     length: PositiveFloat = 0.8
     flatness: PositiveFloat = 5.0
     height: tuple[PositiveFloat, PositiveFloat] = (0.03, 0.35)
@@ -90,10 +90,11 @@ class JumpTask(LeggedTask[JumpSettings]):
     def check_goal(self, stance: Array, goal: Array) -> None:
         check_range("The jump's height", goal[1], *self.settings.height, "m")
         check_range(f"For a jump {goal[1]:.3g} m high, the length", goal[0], 0, self.longest(goal[1]), "m")
-        (ahead, across, up, _), (length, _) = seen_from(stance[1], stance[0]), self.biped.feet.sole
+        ahead, across, up, _ = seen_from(stance[1], stance[0])
+        length, apart = self.biped.feet.sole[0], self.biped.feet.apart
         what = "The feet must start side by side: the left foot's"
         check_range(f"{what} lead", ahead, -length / 4, length / 4, "m")
-        check_range(f"{what} distance from the right", across, *np.array([0.9, 1.5]) * self.biped.feet.apart, "m")
+        check_range(f"{what} distance from the right", across, 0.9 * apart, 1.5 * apart, "m")
         check_range(f"{what} height above the right", up, -LANDING, LANDING, "m")
 
     def query_features(self, query: Query) -> Array:

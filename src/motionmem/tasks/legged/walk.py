@@ -1,5 +1,6 @@
 """Two steps to given footholds, over any box in the way, ending at rest."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
@@ -19,7 +20,7 @@ from motionmem.tasks.legged.walking import WalkingHorizon
 Way = Literal["forward", "back", "sideways", "turning", "stair"]
 
 OBSTACLE_SHARE = 1 / 3
-SHIFT_KNOTS, SWING_KNOTS, TRANSFER_KNOTS = 10, 20, 6
+SHIFT_KNOTS, SWING_KNOTS, TRANSFER_KNOTS = 10, 26, 6  # with fewer, a foot cuts the corner of a box between two
 
 # At one iteration per cycle a barrier on the wrench acts too late, so the wrench is held near its reference instead.
 MPC_WEIGHTS = ContactWeights(
@@ -31,6 +32,7 @@ MPC_WEIGHTS = ContactWeights(
     swing_rotation=1e4,
     planted=1e4,
     cone=0.0,
+    collision=1e5,
     end_posture=0.1,
     end_speed=1.0,
     end_balance=0.0,
@@ -55,7 +57,7 @@ class WalkSettings(LeggedSettings):
         mpc_weights: Of its costs.
     """
 
-    samples: int = 300
+    samples: PositiveInt = 200
     forward: PositiveFloat = 0.42
     back: PositiveFloat = 0.3
     sideways: PositiveFloat = 0.15
@@ -126,7 +128,7 @@ class WalkTask(LeggedTask[WalkSettings]):
             yield follow(biped, schedule, x0, plan.at(schedule.times).com, feet)
 
     def make_horizon(self) -> WalkingHorizon:
-        return WalkingHorizon(type(self)(self.biped, self.settings, self.name))
+        return WalkingHorizon(copy.deepcopy(self))
 
     def scenario_names(self) -> Sequence[str]:
         return list(COURSES)

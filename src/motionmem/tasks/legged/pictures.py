@@ -1,0 +1,81 @@
+"""Pictures of a biped: its motion, and its footholds with the centres of pressure inside them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from motionmem.motion import Array, Obstacle, Query, Scene, Trajectory
+from motionmem.ocp.biped import SIDES, turn
+from motionmem.ocp.contact_validity import GRAZE, TREAD, centres_of_pressure, contact_wrenches, sole_outline
+from motionmem.tasks.pictures import Figure, Mark, Part, Pictures, Spheres, Stage
+
+if TYPE_CHECKING:
+    from motionmem.tasks.legged.base import LeggedTask
+
+
+class LeggedPictures(Pictures):
+    trace_labels = ("centre of mass x, m", "centre of mass y, m")
+
+    def __init__(self, task: "LeggedTask") -> None:
+        self._task, self._biped, self._collider = task, task.biped, task.biped.collider()
+        joints, legs = task.biped.robot.spheres.joint, task.biped.legs
+        in_foot, in_leg = np.isin(joints, [leg[-1] for leg in legs]), np.isin(joints, np.concatenate(legs))
+        self._parts = np.select([in_foot, in_leg], [Part.TIP, Part.LIMB], Part.BODY)
+
+    def spheres(self, x: Array) -> Spheres:
+        return Spheres(self._collider.centres(x[: self._biped.nq]), self._biped.robot.spheres.radius, self._parts)
+
+    def stage(self, query: Query) -> Stage:
+        footholds = self._task.schedule(query).footholds
+        floor, sides = footholds[:, 2].min(), np.array(self._biped.feet.sole) + 2 * TREAD
+        treads = [
+            Obstacle("box", [*sides, z - floor], [x, y, (z + floor) / 2], [0, 0, np.sin(yaw / 2), np.cos(yaw / 2)])
+            for x, y, z, yaw in footholds
+            if z - floor > GRAZE
+        ]
+        obstacles, outlines = Scene([*(query.scene or ()), *treads]), [self._outline(each) for each in footholds]
+        return Stage(obstacles, outlines=outlines, floor=float(floor), view=(-65.0, 15.0))
+
+    def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
+        collider = self._task.collider(query)
+        for time, q in zip(trajectory.times, trajectory.xs[:, : self._biped.nq], strict=True):
+            distance, sphere, _, _ = collider.nearest(q, False)
+            if distance < 0:
+                return float(time), collider.centres(q)[sphere]
+        return None
+
+    def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
+        caption = "Each dot is one foot's centre of pressure at one knot, from the motion's inverse dynamics."
+        support = Figure("Footholds", caption, "x, m", "y, m", self.support_marks(query, trajectory))
+        return [support] if self._task.speed_limits else [support, self._speeds(trajectory)]
+
+    def support_marks(self, query: Query, trajectory: Trajectory) -> list[Mark]:
+        """Seen from above: the soles, the centres of pressure and the centre of mass."""
+        schedule, (positions, rotations) = self._task.schedule(query), self._biped.sole_poses(trajectory.xs[:-1])
+        local = centres_of_pressure(contact_wrenches(self._biped, schedule, trajectory))
+        pressure = positions[..., :2] + (rotations[..., :2, :2] @ local[..., None])[..., 0]
+        shown = schedule.contact & (schedule.dts > 0)[:, None] & np.isfinite(pressure).all(axis=-1)
+        return [
+            *(Mark("polygon", self._outline(each)[:, :2]) for each in schedule.footholds),
+            *(Mark("points", pressure[shown[:, i], i], f"{side} centre of pressure") for i, side in enumerate(SIDES)),
+            Mark("curve", self._task.trace_points(trajectory)[:, :2], "centre of mass"),
+        ]
+
+    def _speeds(self, trajectory: Trajectory) -> Figure:
+        robot, times = self._biped.robot, trajectory.times
+        ratios = np.abs(trajectory.xs[:, self._biped.nq + 6 :]) / robot.velocity
+        tops = ratios.max(axis=0)
+        marks = [
+            Mark("curve", np.column_stack([times, ratios[:, joint]]), robot.joint_names[joint])
+            for joint in np.argsort(-tops)[:4]
+        ]
+        limit = Mark("curve", np.array([[0, 1], [times[-1], 1]]))
+        caption = (
+            f"Speed limits are not kept. {(tops > 1).sum()} of {len(tops)} joints break theirs, and the fastest "
+            f"reaches {tops.max():.2f} times its limit. The four fastest are drawn."
+        )
+        return Figure("Joint speeds", caption, "time, s", "speed over its limit", [limit, *marks], to_scale=False)
+
+    def _outline(self, foothold: Array) -> Array:
+        return foothold[:3] + turn(sole_outline(self._biped, along=2), foothold[3])
