@@ -41,7 +41,7 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   Vector limit_weights, lower, upper;
   Vector target;
   double position_weight = 0, rotation_weight = 0, hand_scale = kInfinity;
-  double collision_weight = 0, margin = 0, self_margin = 0, sweep = 0;
+  double collision_weight = 0, margin = 0, self_margin = 0, hardness = 0, sweep = 0;
   int substeps = 1;
 
  private:
@@ -49,7 +49,7 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
 
   void integrate(Data& data, const VectorView& x);
   void add_control_costs(Data& data, const VectorView& u);
-  Sweep swept() const { return {{margin, self_margin}, sweep, substeps}; }
+  Sweep swept() const { return {{margin, self_margin, hardness}, sweep, substeps}; }
 
   const Index n_;
   std::shared_ptr<Dynamics> dynamics_;

@@ -75,8 +75,8 @@ void bind_geometry() {
 
   Class<PathCosts>("PathCosts", bp::no_init).def("__init__", bp::make_constructor(+[](
       const Rows& profiles, const Vector& lower, const Vector& upper, const Vector& joint_weights, double acceleration,
-      double collision, double margin, double self_margin) {
-    return new PathCosts{profiles, lower, upper, joint_weights, acceleration, collision, margin, self_margin};
+      double collision, double margin, double self_margin, double hardness) {
+    return new PathCosts{profiles, lower, upper, joint_weights, acceleration, collision, {margin, self_margin, hardness}};
   }));
   Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, const PathCosts&, const Rows&, const Vector&, const Rows&>())
       .def("next", &Ranking::next, kMatrix);
@@ -116,6 +116,7 @@ void bind_arm() {
       .def_readwrite("collision_weight", &ArmAction::collision_weight)
       .def_readwrite("margin", &ArmAction::margin)
       .def_readwrite("self_margin", &ArmAction::self_margin)
+      .def_readwrite("hardness", &ArmAction::hardness)
       .def_readwrite("sweep", &ArmAction::sweep)
       .def_readwrite("substeps", &ArmAction::substeps);
 

@@ -8,6 +8,11 @@ namespace motionmem {
 namespace {
 constexpr double kMostSteps = 1e6;
 constexpr double kWidestSpread = 0.08;  // rad; over a longer way, something is nearly always within reach
+
+std::pair<double, double> shortfalls(const Contact& contact, const Margins& margins) {
+  const double margin = contact.self ? margins.self : margins.scene;
+  return {margin - contact.distance, std::max(margin / 5 - contact.distance, 0.0)};
+}
 }  // namespace
 
 Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows& pairs) : kinematics(kinematics) {
@@ -201,8 +206,8 @@ double Collider::penalty(const VectorView& q, Margins margins, Workspace& work) 
   double sum = 0;
   work.overlaps = false;
   visit(q, margins, work, [&](const Contact& contact, Margins&) {
-    const double shortfall = (contact.self ? margins.self : margins.scene) - contact.distance;
-    sum += shortfall * shortfall;
+    const auto [soft, hard] = shortfalls(contact, margins);
+    sum += soft * soft + margins.hardness * hard * hard;
     work.overlaps |= contact.distance < 0;
     return true;
   });
@@ -222,8 +227,9 @@ void Collider::penalty_derivatives(const VectorView& q, Margins margins, Workspa
     if (contact.self) {
       kinematics.project(work.poses, spheres_[contact.other].joint, centre, -normal, Vector3::Zero(), work.row);
     }
-    gradient -= ((contact.self ? margins.self : margins.scene) - contact.distance) * work.row;
-    hessian.noalias() += work.row * work.row.transpose();
+    const auto [soft, hard] = shortfalls(contact, margins);
+    gradient -= (soft + margins.hardness * hard) * work.row;
+    hessian.noalias() += (1 + (hard > 0) * margins.hardness) * work.row.lazyProduct(work.row.transpose());
     return true;
   });
 }

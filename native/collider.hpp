@@ -9,9 +9,10 @@
 
 namespace motionmem {
 
-// The distances at which the penalty begins, m.
+// The distances at which the penalty begins, m. In the last fifth of each a second penalty joins in, `hardness` times
+// as stiff: a soft one lets the solver take long steps, but alone it gives way where there is little room.
 struct Margins {
-  double scene = 0, self = 0;
+  double scene = 0, self = 0, hardness = 0;
 };
 
 struct Contact {

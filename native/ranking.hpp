@@ -13,7 +13,8 @@ namespace motionmem {
 struct PathCosts {
   Rows profiles;  // a row per way to bend: at each knot, how far the start's offset has given way to the end's
   Vector lower, upper, joint_weights;
-  double acceleration_weight, collision_weight, margin, self_margin;
+  double acceleration_weight, collision_weight;
+  Margins margins;
 };
 
 class Ranking {
@@ -25,7 +26,7 @@ class Ranking {
       : collider_(collider),
         knots_(costs.profiles.cols()),
         weight_(costs.collision_weight / (knots_ - 1)),
-        margins_{costs.margin, costs.self_margin} {
+        margins_(costs.margins) {
     const Index n = start.size(), count = states.rows() / knots_;
     for (const Vector* each : {&costs.lower, &costs.upper, &costs.joint_weights}) require_size(each->size(), n, "q");
     require_size(states.rows(), count * knots_, "states");

@@ -86,6 +86,8 @@ class ArmAction(crocoddyl.ActionModelAbstract):
     collision_weight: float
     margin: float
     self_margin: float
+    hardness: float
+    """How many times stiffer a second penalty is, which begins at a fifth of each margin."""
     sweep: float
     """The time step that led to this knot. The collision cost is the mean over `substeps` points along it."""
     substeps: int
@@ -120,6 +122,7 @@ class PathCosts:
         collision_weight: float,
         margin: float,
         self_margin: float,
+        hardness: float,
         /,
     ) -> None: ...
 

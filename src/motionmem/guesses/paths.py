@@ -29,7 +29,7 @@ class PathShaper:
         push = settings.weights.acceleration * acceleration[0, inner]
         self.swerve[inner, 0] = np.linalg.solve(stiffness[inner, inner], push)
         weights, margins = settings.weights, settings.margins
-        scalars = weights.acceleration, weights.collision, margins.scene, margins.self_collision
+        scalars = weights.acceleration, weights.collision, margins.scene, margins.self_collision, weights.hardness
         # The first bend adds the least cost. The second is done early, which keeps the shape of a tight approach.
         bends = np.vstack([self.profile.T, 1 - (1 - self.profile.T) ** 2])
         self._costs = _native.PathCosts(bends, lower, upper, joint_weights, *scalars)

@@ -23,12 +23,13 @@ class Weights(Settings):
     """Of the costs, against a weight of 1 on the squared joint speeds."""
 
     acceleration: PositiveFloat = 0.02
-    collision: PositiveFloat = 5e4
+    collision: PositiveFloat = 1e4
+    hardness: NonNegativeFloat = 50.0  # times `collision`, within a fifth of a margin
     goal: PositiveFloat = 1e6
     hand: PositiveFloat = 1e5  # below `goal`, because a stiff cost on a curved set forces short steps
     rotation: PositiveFloat = 3e4
     rest: PositiveFloat = 1e3
-    limits: PositiveFloat = 1e5
+    limits: PositiveFloat = 2e4
     joints: dict[str, PositiveFloat] = {}  # how reluctant each joint is to move; 1 if not named
 
 
@@ -37,7 +38,7 @@ class Margins(Settings):
 
     scene: PositiveFloat = 0.02  # m
     self_collision: PositiveFloat = 0.008  # m
-    position: NonNegativeFloat = 0.015  # rad
+    position: NonNegativeFloat = 0.02  # rad
     share: float = Field(0.95, gt=0, le=1)  # of the velocity and torque limits
 
 
@@ -78,6 +79,7 @@ class ArmProblem:
         )
         for knot in self.running, self.terminal:
             knot.collision_weight, knot.substeps = self.weights.collision / knots, settings.substeps
+            knot.hardness = self.weights.hardness
         self.problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), [self.running] * knots, self.terminal)
         self.problem.nthreads = 1
 

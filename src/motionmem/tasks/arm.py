@@ -51,7 +51,7 @@ class ArmTask(Task):
     """
 
     kind = "arm"
-    convergence_tolerance = 2e-3
+    convergence_tolerance = 5e-3
     candidate_patience = 4
     recalled_neighbours = 24
 
@@ -205,14 +205,11 @@ class ArmTask(Task):
         states = np.array([problems.resample(self._state, each, knots).xs for each in recalled])
         if self.arm.turns:
             states[..., :n] += self.arm.whole_turns(start - states[:, :1, :n])
-        if self.in_joints:
-            ends = np.append(self._goal(query), 0.0)[None]
-        else:
-            reached, errors = self.ik.reach(states[:, -1, :n], query.goal, steps=8)
-            ends = np.column_stack([reached, self.spec.weights.hand * errors**2 / 2])
-        for path in islice(self.shaper.bent(states, start, ends, self.collider(query)), CANDIDATES):
-            yield self._launched(query, path)
-            self.collider(query)  # another query may have used it meanwhile
+        for ends, count in self._ends_to_try(query, states[:, -1, :n]):
+            sources = states if len(ends) <= len(states) else np.tile(states, (len(ends) // len(states), 1, 1))
+            for path in islice(self.shaper.bent(sources, start, ends, self.collider(query)), count):
+                yield self._launched(query, path)
+                self.collider(query)  # another query may have used it meanwhile
 
     # MPC
 
@@ -261,6 +258,23 @@ class ArmTask(Task):
         """Time a path that was shaped for a start at rest."""
         trajectory, v0 = self._timed(query, path), query.x0[self.arm.n :]
         return self._timed(query, path + self.shaper.swerve * v0 * trajectory.duration) if v0.any() else trajectory
+
+    def _ends_to_try(self, query: Query, recalled: Array) -> Iterator[tuple[Array, int]]:
+        """Rounds of ends, as `PathShaper.bent` takes them, for paths that ended in `recalled`; and how many to try."""
+        if self.in_joints:
+            yield np.append(self._goal(query), 0.0)[None], CANDIDATES
+            return
+        reached, errors = self.ik.reach(recalled, query.goal, steps=8)
+        nearby = np.column_stack([reached, self.spec.weights.hand * errors**2 / 2])
+        promising = any(self.collider(query).is_free(q) for q in reached[errors < HAND_TOLERANCE])
+        if promising:
+            yield nearby, CANDIDATES // 4
+        # Near an obstacle few postures fit, and DDP does not find them from one that collides.
+        free = self._arrivals(query, np.random.default_rng(0), CANDIDATES)
+        if len(free):
+            yield np.column_stack([free, np.zeros(len(free))]).repeat(len(recalled), axis=0), CANDIDATES // 2
+        if not promising:
+            yield nearby, CANDIDATES // 4
 
     def _arrivals(self, query: Query, rng: np.random.Generator, count: int) -> Array:
         """Free configurations that meet a hand goal: the nearest to the start among several."""

@@ -92,12 +92,16 @@ class RegionSampler:
             self.named[joint], self.lower[joint], self.upper[joint] = True, low, high
 
     def draw(self, rng: np.random.Generator, collider: _native.Collider) -> Array:
-        for _ in range(TARGET_TRIES if self.region.region else POSTURE_TRIES):
+        for attempt in range(TARGET_TRIES if self.region.region else POSTURE_TRIES):
             if self.region.region:
                 found = self.ik.solutions(self._postures(rng, SEEDS_PER_TARGET), self._target(rng), collider)
             else:
                 found = (q for q in self._postures(rng, 1) if collider.is_free(q))
             for q in found:
+                # Inverse kinematics slides along a limit that it meets, which would pile the postures up there.
+                pinned = ((q == self.ik.lower) | (q == self.ik.upper)).any()
+                if pinned and attempt < TARGET_TRIES // 2:
+                    continue
                 if ((self.lower - 1e-3 <= q) & (q <= self.upper + 1e-3)).all() and self._can_hold(q):
                     return q
         raise InputError(
