@@ -103,7 +103,7 @@ def _probe(task: Task, examination: _Examination, number: int) -> tuple[Query, t
         examination.memory = unpack(task, *examination.packed)
     checked, originals = checked_task(examination.memory), examination.originals
     rng = np.random.default_rng([*examination.entropy, number])
-    query = checked.vary_query(originals[rng.integers(len(originals))], rng) if originals else checked.sample(rng)
+    query = checked.vary_query(originals[int(rng.integers(len(originals)))], rng) if originals else checked.sample(rng)
     try:
         checked.check_query(query)
     except InputError:

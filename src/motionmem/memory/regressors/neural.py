@@ -79,7 +79,7 @@ def _train(features: Array, codes: Array) -> list[Array]:
     training = order[len(held_out) :] if len(order) > 1 else order
     steps = int(np.clip(1.5 * len(order), FEWEST_STEPS, MOST_STEPS))
     losses: list[tuple[int, float, float]] = []
-    best, least, waited = [], np.inf, 0
+    best, least, waited = list[Array](), np.inf, 0
     for step in range(1, steps + 1):
         done = step / steps
         value = loss(training[torch.randint(len(training), (BATCH,))], max(0.5 * (1 - done / SHARING), 0.01))

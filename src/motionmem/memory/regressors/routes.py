@@ -16,6 +16,8 @@ FEWEST_SAMPLES = 8
 WORTH_SPLITTING = 0.8  # the most of a group's error that a split may leave
 NEGLIGIBLE = 0.02  # of the codes' variance; an error this small hides no second route
 COMPONENTS = 12
+AXES = 4  # across which a split is first tried
+JUDGED = 3  # splits of a group that experts are fitted to
 PENALTIES = np.logspace(-5, 1, 7)
 
 
@@ -44,7 +46,7 @@ def find_routes(features: Array, basis: Array, codes: Array, rng: np.random.Gene
     """Each sample's route, numbered from the commonest. An expert is linear in `basis`."""
     codes = codes[:, :COMPONENTS]
     linear = np.column_stack([np.ones(len(features)), features])
-    waiting, settled = [np.arange(len(codes))], []
+    waiting, settled = [np.arange(len(codes))], list[np.ndarray]()
     while waiting:
         group = waiting.pop(0)
         crowded = len(waiting) + len(settled) + 1 >= MOST_ROUTES
@@ -67,15 +69,26 @@ def _split(linear: Array, basis: Array, codes: Array, rng: np.random.Generator) 
     """The best division of a group in two, if it is worth making."""
     if len(codes) < 2 * FEWEST_SAMPLES or (whole := _error(basis, codes)) < NEGLIGIBLE * len(codes):
         return None
-    residuals = codes - linear @ _line(linear, codes)
-    axes = np.linalg.svd(residuals, full_matrices=False)[2][:3]
-    directions = [*axes, rng.normal(size=len(axes)) @ axes]
+    # Routes that share their queries show in what a line leaves over. Where the query decides the route, a line
+    # absorbs most of the jump, which then shows in the codes themselves.
+    sides = [*_cuts(codes - linear @ _line(linear, codes), rng), *_cuts(codes - codes.mean(axis=0), rng)]
+    refined = (_two_lines(linear, codes, side) for side in sides)
+    distinct = {(side ^ side[0]).tobytes(): side for side in refined if side is not None}
     best, least = None, WORTH_SPLITTING * whole
-    for direction in directions:
-        side = _two_lines(linear, codes, residuals @ direction > 0)
-        if side is not None and (error := sum(_error(basis[s], codes[s]) for s in (side, ~side))) < least:
+    for side in sorted(distinct.values(), key=lambda side: _linear_error(linear, codes, side))[:JUDGED]:
+        if (error := sum(_error(basis[s], codes[s]) for s in (side, ~side))) < least:
             best, least = side, error
     return best
+
+
+def _cuts(points: Array, rng: np.random.Generator) -> np.ndarray:
+    """Ways to halve centred points, a row each: across their main axes, and across mixtures of those."""
+    whitened = np.linalg.svd(points, full_matrices=False)[0][:, :AXES]
+    return np.hstack([whitened, whitened @ rng.normal(size=(whitened.shape[1], AXES))]).T > 0
+
+
+def _linear_error(linear: Array, codes: Array, side: np.ndarray) -> float:
+    return sum(np.square(linear[s] @ _line(linear[s], codes[s]) - codes[s]).sum() for s in (side, ~side))
 
 
 def _two_lines(linear: Array, codes: Array, side: np.ndarray) -> np.ndarray | None:
@@ -90,7 +103,7 @@ def _two_lines(linear: Array, codes: Array, side: np.ndarray) -> np.ndarray | No
     return side if min(side.sum(), (~side).sum()) >= FEWEST_SAMPLES else None
 
 
-def _line(linear: Array, codes: Array) -> Array:
+def _line(linear: Array, codes: Array) -> np.ndarray:
     return np.linalg.solve(linear.T @ linear + 0.1 * np.eye(linear.shape[1]), linear.T @ codes)
 
 
