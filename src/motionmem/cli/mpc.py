@@ -26,6 +26,7 @@ def mpc(
     payload: Annotated[float, typer.Option(metavar="KG", help="A mass that the controller does not know of.")] = 0.0,
     push: Annotated[float, typer.Option(metavar="N", help="A sideways force, halfway through.")] = 0.0,
     push_seconds: Annotated[float, typer.Option(metavar="S", help="How long the push lasts.")] = 0.1,
+    no_feedback: Annotated[bool, typer.Option("--no-feedback", help="No Riccati gains between cycles.")] = False,
     json: JsonFile = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
     task: OwnTask = None,
@@ -37,7 +38,8 @@ def mpc(
 
     common.check_output(json, "--json")
     common.check_output(report, "--report")
-    disturbances, memory = Disturbances(delay, payload, push, push_seconds=push_seconds), load(checkpoint, task)
+    disturbances = Disturbances(delay, payload, push, push_seconds=push_seconds, feedback=not no_feedback)
+    memory = load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:
         if viewer:
             common.complain(f"Open {viewer.url} to watch. Give --seconds for a longer run; Ctrl-C ends it.")

@@ -41,7 +41,7 @@ class Policy:
     def __init__(self, horizon: Horizon, plan: Trajectory, gains: list[Array], Kr: Array | None, time: float) -> None:
         self.plan, self.time, self.goal, self.K, self.Kr = plan, time, horizon.now.goal, gains[0], Kr
         self.switched, self.fault = False, ""
-        self._state, self._brake, self._gains = horizon.state, horizon.braking, gains
+        self._horizon, self._state, self._gains = horizon, horizon.state, gains
         self._lower, self._upper = horizon.control_bounds()
         self._times: list[float] = plan.times.tolist()
         self._issued = time
@@ -71,8 +71,9 @@ class Policy:
 
     def _reference(self, age: float) -> tuple[Array, Array, Array]:
         if age > HOLD and self._braking is not None:
-            _, x, u = self._at(self._braking, self._braking.times.tolist(), age - HOLD)
-            return x, u, self.K
+            motion, gains = self._braking
+            knot, x, u = self._at(motion, motion.times.tolist(), age - HOLD)
+            return x, u, gains[knot]
         knot, x, u = self._at(self.plan, self._times, age)
         if age < self._times[-1]:
             return x, u, self._gains[knot]
@@ -87,8 +88,9 @@ class Policy:
         return knot, x, motion.us[knot]
 
     @cached_property
-    def _braking(self) -> Trajectory | None:
-        return self._brake(self.plan, HOLD)
+    def _braking(self) -> tuple[Trajectory, list[Array]] | None:
+        motion = self._horizon.braking(self.plan, HOLD)
+        return None if motion is None else (motion, self._horizon.braking_gains(motion, self.K))
 
 
 def take_over(policy: Policy, previous: Policy, x: Array, seconds: float) -> None:
@@ -102,3 +104,11 @@ def held(policy: Policy, time: float, fault: str) -> Policy:
     again = copy.copy(policy)
     again._issued, again.switched, again.fault = time, False, fault
     return again
+
+
+def without_feedback(policy: Policy) -> Policy:
+    """The plan's controls alone, to show what the gains buy."""
+    blind = copy.copy(policy)
+    blind._gains = [0 * K for K in policy._gains]
+    blind.K = blind._gains[0]
+    return blind

@@ -17,6 +17,7 @@ from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
 BRAKING_KNOTS = 50
+BANDWIDTH = 20.0  # rad/s, of the feedback while braking
 
 
 class Tuning(Settings):
@@ -127,6 +128,9 @@ class ArmHorizon(Horizon):
         path += self.arm.whole_turns(x[:n] - path[0])
         return self._follow(path + self._grid.moved * (x[:n] - path[0]) + self._grid.pushed * (x[n:] - v))
 
+    def question(self) -> Query | None:
+        return self.now if self._miss(self.now.x0) > self.tuning.near else None
+
     def adopt(self, guess: Trajectory) -> Trajectory:
         path = spline(guess.times, guess.xs[:, : self.arm.n])
         # A motion that outlasts the horizon is hurried, since one that stops halfway would never look cheaper.
@@ -135,13 +139,8 @@ class ArmHorizon(Horizon):
 
     def cost(self, plan: Trajectory) -> float:
         """A plan that ends short of the goal stays there for good, which no finite horizon charges enough for."""
-        end, goal, tuning = plan.xs[-1, : self.arm.n], self.now.goal, self.tuning
-        if self.in_joints:
-            miss = tuning.lever * np.abs(end - self.arm.nearest_turn(goal, end)).max()
-        else:
-            distance, angle = np.linalg.norm(self.arm.hand.error(end, goal).reshape(2, 3), axis=1)
-            miss = max(distance, tuning.lever * angle * (self.goal_size == 7))
-        share = float(np.clip(miss / tuning.near - 0.5, 0, 1))
+        tuning = self.tuning
+        share = float(np.clip(self._miss(plan.xs[-1]) / tuning.near - 0.5, 0, 1))
         return super().cost(plan) + share * tuning.pull * tuning.shortfall * tuning.duration * self.tempo
 
     def admits(self, candidate: Trajectory) -> bool:
@@ -174,6 +173,21 @@ class ArmHorizon(Horizon):
         path = resampling(plan.dts, along) @ plan.xs[:, : self.arm.n]
         return self._through(path, (path[1] - path[0]) / dts[0], dts)
 
+    def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
+        """Computed-torque gains. A Riccati gain holds only near its own state, and ignores what the goal leaves free."""
+        n, dynamics = self.arm.n, self.arm.dynamics
+        qs = np.repeat(motion.xs[:-1, :n], n, axis=0)
+        inertias = dynamics.torques(qs, 0 * qs, np.tile(np.eye(n), (len(motion.dts), 1))) - dynamics.gravity(qs)
+        return [np.hstack([BANDWIDTH**2 * M, 2 * BANDWIDTH * M]) for M in inertias.reshape(-1, n, n)]
+
+    def _miss(self, x: Array) -> float:
+        """How far a state is from the goal, m."""
+        q, goal, lever = x[: self.arm.n], self.now.goal, self.tuning.lever
+        if self.in_joints:
+            return lever * float(np.abs(q - self.arm.nearest_turn(goal, q)).max())
+        distance, angle = np.linalg.norm(self.arm.hand.error(q, goal).reshape(2, 3), axis=1)
+        return float(max(distance, lever * angle * (self.goal_size == 7)))
+
     def _weight_at(self, angles: Array) -> float:
         """The quadratic weight that pulls on these angles as a distance's cost would on the hand."""
         tuning = self.tuning
@@ -194,7 +208,8 @@ class ArmHorizon(Horizon):
             knot.position_weight = 0.0 if self.in_joints else tuning.pull / tuning.near * span
             knot.hand_scale = tuning.near
         problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), knots[:-1], knots[-1])
-        problem.nthreads = 1
+        if problem.nthreads > 1:
+            problem.nthreads = 1
         phase = np.minimum(times / (tuning.mending * tempo), 1)[:, None]
         moved, pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * times[:, None]
         return _Grid(_native.ArmSolver(problem), knots, dts, times, spans, damping, moved, pushed)

@@ -129,6 +129,10 @@ class Horizon(ABC):
         """
         return None
 
+    def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
+        """The feedback gain for each knot of a braking motion, on the same terms. By default, the plan's first gain."""
+        return [K] * len(motion.dts)
+
 
 def growing_steps(first: float, knots: int, duration: float) -> Array:
     """Time steps that begin at `first` and grow evenly, so that together they last `duration`."""

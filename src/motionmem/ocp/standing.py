@@ -14,23 +14,24 @@ from motionmem.ocp.biped import SIDES, Biped
 class StandingWeights(Settings):
     """Each cost is half its weight times a square, per second. A pair is for the position, then for the speed."""
 
-    base: tuple[NonNegativeFloat, PositiveFloat] = (100.0, 10.0)
-    idle: tuple[NonNegativeFloat, PositiveFloat] = (5.0, 0.5)  # the legs and the other arm
-    reaching: tuple[NonNegativeFloat, PositiveFloat] = (0.02, 0.25)  # times each joint's reluctance
-    torque: PositiveFloat = 3.0  # as shares of the limits, from those that hold the start still
+    base: tuple[NonNegativeFloat, PositiveFloat] = (50.0, 5.0)
+    idle: tuple[NonNegativeFloat, PositiveFloat] = (4.0, 0.3)  # the legs and the other arm
+    reaching: tuple[NonNegativeFloat, PositiveFloat] = (0.02, 0.2)  # times each joint's reluctance
+    preferred: dict[str, tuple[float, PositiveFloat]] = {}  # for a joint: its own position, rad, and weight
+    torque: PositiveFloat = 1.5  # as shares of the limits, from those that hold the start still
     balance: PositiveFloat = 1500.0  # the centre of mass over the feet's middle
     force: PositiveFloat = 20.0  # on each sole, in the robot's weight, from half of it
     pressure: PositiveFloat = 1.0  # the centre of pressure's offset, in half-sides of the sole
     tipping: PositiveFloat = 300.0  # likewise, beyond `usable_sole`
     joint_limits: PositiveFloat = 2e3
-    torque_limits: PositiveFloat = 0.3  # per Nm squared
-    collision: PositiveFloat = 1e4
+    torque_limits: PositiveFloat = 0.1  # per Nm squared
+    collision: PositiveFloat = 2e4
     stay: PositiveFloat = 4.0  # s for which the last state's costs count
     rest: PositiveFloat = 20.0  # times the weights on speeds, at the end
 
     # Costs are soft, so each barrier begins inside the true limit.
     usable_sole: PositiveFloat = 0.6
-    usable_rate: PositiveFloat = 0.92
+    usable_rate: PositiveFloat = 0.9
     joint_margin: NonNegativeFloat = 0.03  # rad
     scene_margin: PositiveFloat = 0.04  # m
     self_margin: PositiveFloat = 0.01  # m
@@ -56,7 +57,7 @@ class StandingProblem:
             frame: The hand.
             gains: For each knot, Baumgarte's on a sole's place and on its velocity, shape (T, 2).
         """
-        self._biped, self._weights, self._home, self._collider = biped, weights, home, collider
+        self._biped, self._weights, self._home, self._collider = biped, weights, home.copy(), collider
         state, nu, w = biped.state, biped.nu, weights
         self._hand = crocoddyl.ResidualModelFrameTranslation(state, biped.model.getFrameId(frame), np.zeros(3), nu)
         self._balance = crocoddyl.ResidualModelCoMPosition(state, np.zeros(3), nu)
@@ -64,6 +65,9 @@ class StandingProblem:
         posture = np.array(
             [[*[w.base[i]] * 6, *np.where(reluctance > 0, w.reaching[i] * reluctance, w.idle[i])] for i in (0, 1)]
         )
+        for name, (position, weight) in w.preferred.items():
+            joint = biped.robot.joint_names.index(name)
+            self._home[7 + joint], posture[0, 6 + joint] = position, weight
         self._running = self._state_costs(posture, 1.0)
         self._final = self._state_costs(posture * [[1], [w.rest]], w.stay)
         self._add_control_costs(self._running)
@@ -72,7 +76,8 @@ class StandingProblem:
         self._knots = [self._knot(self._running, pair) for pair in gains]
         final = self._knot(self._final, gains[-1])
         self.problem = crocoddyl.ShootingProblem(home, self._knots, final)
-        self.problem.nthreads = 1
+        if self.problem.nthreads > 1:
+            self.problem.nthreads = 1
 
     def set_steps(self, dts: Array) -> None:
         for knot, dt in zip(self._knots, dts.tolist(), strict=True):

@@ -15,7 +15,7 @@ from motionmem.errors import InputError, suggest, whole_number
 from motionmem.memory.memory import Memory, checked_task
 from motionmem.motion import Array
 from motionmem.mpc.controller import Controller, Observer, latest_candidate, observe_cycles
-from motionmem.mpc.policy import Policy
+from motionmem.mpc.policy import Policy, without_feedback
 from motionmem.simulation.physics import Diverged, Physics
 from motionmem.simulation.recorder import Recorder
 from motionmem.simulation.records import Run
@@ -34,6 +34,7 @@ class Disturbances:
         payload: An extra mass, kg.
         push: A force along the world's y axis, N.
         push_time: When the push begins, s. By default, halfway through the run.
+        feedback: With False, the motors get each plan's controls without its Riccati gains.
         push_seconds: How long it lasts.
     """
 
@@ -41,6 +42,7 @@ class Disturbances:
     payload: float = 0.0
     push: float = 0.0
     push_time: float | None = None
+    feedback: bool = True
     push_seconds: float = 0.1
 
     def __post_init__(self) -> None:
@@ -189,7 +191,7 @@ class ClosedLoop:
         spent = time.perf_counter() - began
         self.failed_cycles += bool(policy.fault)
         self.recorder.cycle(now, spent, policy.switched)
-        return policy, spent
+        return policy if self.trouble.feedback else without_feedback(policy), spent
 
     def advance(self, until: float) -> None:
         push: Array = np.array([0.0, self.trouble.push, 0.0])

@@ -1,5 +1,6 @@
 """A plant in MuJoCo, seen through Pinocchio's conventions."""
 
+import logging
 from typing import Any
 
 import mujoco
@@ -33,6 +34,8 @@ class Physics:
         """`payload` is a mass, kg, at the centre of mass of a floating base or else of the last body."""
         self.plant, robot = plant, plant.robot
         self._floating = robot.floating
+        if mujoco.get_mju_user_warning() is None:  # MuJoCo's own prints, and leaves a file in the working folder
+            mujoco.set_mju_user_warning(logging.getLogger(__name__).warning)
         self.model = _build(plant, scene, payload)
         self.data = mujoco.MjData(self.model)
         joints = [self.model.joint(name) for name in robot.joint_names]

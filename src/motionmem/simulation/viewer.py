@@ -55,7 +55,7 @@ class Viewer:
         self._scene = scenario.scene(0.0)
         self._obstacles = [self._add_shape(f"/obstacles/{i}", shape, OBSTACLE) for i, shape in enumerate(self._scene)]
         self._lines = [
-            stage.add_line_segments(name, np.zeros((1, 2, 3)), colour, line_width=4)
+            stage.add_line_segments(name, np.zeros((1, 2, 3)), colour, thickness=0.008)
             for name, colour in (("/plan", PLAN), ("/candidate", CANDIDATE))
         ]
         self._handle = stage.add_transform_controls("/target", scale=0.25, disable_rotations=True, depth_test=False)
@@ -76,7 +76,7 @@ class Viewer:
         base, (point, target) = 7 * robot.floating, markers(x, goal)
         if not self._framed:
             self._framed, camera = True, self.server.initial_camera
-            camera.look_at, camera.position = point, point + np.array([1.5, 1.1, 0.8]) * (1 + robot.floating)
+            camera.look_at, camera.position = point, point + np.array([1.0, 1.2, 0.9]) * (1 + robot.floating)
         angles = robot.coupling @ x[base : base + len(robot.joint_names)] + robot.offset
         pin.forwardKinematics(robot.model, self._data, np.concatenate([x[:base], angles]))
         with self.server.atomic():

@@ -6,16 +6,18 @@ import pinocchio as pin
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.arm import SWEEP_STEP
-from motionmem.ocp.horizon import Horizon, Scouting, growing_steps, parameter_gain
+from motionmem.ocp.horizon import Horizon, Scouting, parameter_gain
 from motionmem.ocp.lookout import Lookout
 from motionmem.ocp.standing import StandingWeights
-from motionmem.ocp.steps import resampling, slowing, spline
+from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
 from motionmem.tasks.whole_body.body import Body
 
 PERIOD, KNOTS, DURATION = 0.01, 30, 1.8  # s, -, s
 DAMPING = 50.0  # 1/s. A real foot stays where it is, so only its velocity is corrected.
-PULL, NEAR = 10.0, 0.015  # the hand's cost per metre and second, which turns quadratic within NEAR, m
+PULL, NEAR = 25.0, 0.015  # the hand's cost per metre and second, which turns quadratic within NEAR, m
+SHORTFALL = 3.0  # how many times over a miss at the end counts, when two plans are compared
 BRAKING_KNOTS = 25
+SPRING, DAMPER = 3.0, 0.3  # while braking, in torque limits per rad and per rad/s
 
 
 class WholeBodyHorizon(Horizon):
@@ -26,15 +28,16 @@ class WholeBodyHorizon(Horizon):
     def __init__(self, body: Body, spare: Body, weights: StandingWeights) -> None:
         """Both bodies must be the horizon's own. The spare one serves the motor loop's thread."""
         self._body, self._spare, self._stay, self._lookout = body, spare, weights.stay, Lookout()
-        self.dts = growing_steps(PERIOD, KNOTS, DURATION)
-        self._times = np.concatenate([[0.0], np.cumsum(self.dts)])
+        self._flow = FlowingSteps(PERIOD, KNOTS, DURATION)
+        self.dts = self._flow.phases[0]
         gains = np.column_stack([np.zeros(KNOTS), np.minimum(DAMPING, 1 / self.dts)])
         self._problem = body.problem(body.collider, weights, gains)
-        self._problem.set_steps(self.dts)
         self.solver = problems.fddp(self._problem.problem)
 
     def aim(self, now: Query, time: float) -> None:
         body = self._body
+        self.dts = self._flow.phases[self._flow.phase(time)]
+        self._problem.set_steps(self.dts)
         body.collider.set_obstacles(self._lookout.table(body.scene_of(now), time))
         self._distance = float(np.linalg.norm(body.hands(now.x0[None])[0] - now.goal))
         # A square weighted thus pulls equally hard at any distance, so a far target cannot drag the arm into the pole.
@@ -51,9 +54,15 @@ class WholeBodyHorizon(Horizon):
         return self.now if self._distance > 2 * NEAR else None
 
     def adopt(self, guess: Trajectory) -> Trajectory:
-        hurry = max(1.0, guess.duration / self._times[-2])
-        offsets = spline(guess.times, self._body.offsets(guess.xs))(np.minimum(self._times * hurry, guess.duration))
+        times = np.concatenate([[0.0], np.cumsum(self.dts)])
+        hurry = max(1.0, guess.duration / times[-2])
+        offsets = spline(guess.times, self._body.offsets(guess.xs))(np.minimum(times * hurry, guess.duration))
         return self._follow(self._body.path(offsets))
+
+    def cost(self, plan: Trajectory) -> float:
+        """A plan that ends short of the goal stays there for good, which no finite horizon charges enough for."""
+        miss = float(np.linalg.norm(self._body.hands(plan.xs[-1:])[0] - self.now.goal))
+        return super().cost(plan) + PULL * self._stay * min(miss * SHORTFALL, 1.0)
 
     def admits(self, candidate: Trajectory) -> bool:
         collider, path = self._body.collider, candidate.xs[:, : self._body.nq].copy()
@@ -71,6 +80,14 @@ class WholeBodyHorizon(Horizon):
         body, (along, _, dts) = self._spare, slowing(after, BRAKING_KNOTS)
         path = body.path(resampling(plan.dts, along) @ body.offsets(plan.xs))
         return body.follow(path, pin.difference(body.biped.model, path[0], path[1]) / dts[0], dts)
+
+    def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
+        """The Riccati gain keeps the balance, but leaves the elbow free to drift, so the arm's joints get springs."""
+        body, stiff = self._spare, K.copy()
+        effort = body.biped.robot.effort[body.reaching]
+        stiff[body.reaching, 6 + body.reaching] += SPRING * effort
+        stiff[body.reaching, 6 + body.reaching + body.nv] += DAMPER * effort
+        return [stiff] * len(motion.dts)
 
     def _follow(self, path: Array) -> Trajectory:
         return self._body.follow(path, self.now.x0[self._body.nq :], self.dts)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from motionmem.motion import Array, Scene
+from motionmem.motion import Array, Obstacle, Scene
 from motionmem.tasks.arm_scenarios import SWEEP_PERIOD, Crossings, Reach, posture_at, sweep_target
 from motionmem.tasks.control import Measures, Plant, Scenario
-from motionmem.tasks.legged.courses import _sole
 from motionmem.tasks.whole_body.body import Body
 
+SLAB = 0.02  # m, the thickness of a sole
 FALLEN = 0.25  # m that the base has strayed from home
 
 
@@ -17,9 +17,9 @@ class StandingSweep(Scenario):
     seconds = 2 * SWEEP_PERIOD
 
     def __init__(self, body: Body, rng: np.random.Generator) -> None:
-        biped = body.biped
-        soles = [_sole(biped, side) for side in (0, 1)]
-        self.plant = Plant(biped.robot, soles=soles, floor=body.floor, friction=biped.feet.friction)
+        biped, feet = body.biped, body.biped.feet
+        soles = [(frame, Obstacle("box", (*feet.sole, SLAB), (0, 0, SLAB / 2))) for frame in (feet.left, feet.right)]
+        self.plant = Plant(biped.robot, soles=soles, floor=body.floor, friction=feet.friction)
         self.x0 = body.balanced(posture_at(body.arm, sweep_target(0.0), rng))
         self._body = body
         self._seen: list[tuple[Array, Array]] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import crocoddyl
@@ -32,9 +33,11 @@ JOINTS = [
     *(f"arm_{side}_{i}_joint" for side in ("left", "right") for i in range(1, 5)),
 ]
 KNOTS = 40
+LEAN = {"torso_2_joint": (0.3, 5.0)}  # leaning back spares the weak shoulder, but is a trap: the left is then too far
+ROUTES = 2  # that the teacher tries for each place of the hips
 GAINS = 100.0, 10.0  # Baumgarte's, stable for steps of up to 0.1 s
 CAUTION, SHORTEST, LONGEST = 1.5, 1.2, 4.0  # a motion takes this many times the fixed-base arm's, within these seconds
-HAND_WEIGHT, REST_WEIGHT = 3e4, 200.0
+HAND_WEIGHT, REST_WEIGHT = 1e5, 200.0
 ASKEW = 0.02  # rad or m by which the soles may miss the level floor at the start
 STRAY = 0.1  # m that the hips can add to the arm's reach
 PROFILE = smoothstep(np.minimum(np.arange(KNOTS + 1) / (KNOTS - 1), 1))[:, None]
@@ -141,7 +144,7 @@ class WholeBodyPoleTask(Task):
         # With the hips at home, the arm can reach every goal that `sample` draws.
         at_home = np.concatenate([self.body.home[:7], query.x0[7:]])
         for x in query.x0, at_home:
-            for guess in self.arm.teacher_guesses(self.body.arm_query(x, query), rng):
+            for guess in islice(self.arm.teacher_guesses(self.body.arm_query(x, query), rng), ROUTES):
                 yield self._lifted(query, guess)
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
@@ -224,7 +227,7 @@ class WholeBodyPoleTask(Task):
 
 def talos_pole_whole_body() -> WholeBodyPoleTask:
     robot = load_robot(RobotSpec(name="talos", floating=True, free=JOINTS))
-    return WholeBodyPoleTask(robot, FEET, talos_pole(), StandingWeights())
+    return WholeBodyPoleTask(robot, FEET, talos_pole(), StandingWeights(preferred=LEAN))
 
 
 def _even(duration: float) -> Array:
