@@ -10,7 +10,8 @@ import pinocchio as pin
 import motionmem as mm
 
 LINK = """<link name="{name}">
-  <inertial><origin xyz="0.15 0 0"/><mass value="1"/><inertia ixx=".002" iyy=".01" izz=".01" ixy="0" ixz="0" iyz="0"/></inertial>
+  <inertial><origin xyz="0.15 0 0"/><mass value="1"/>
+    <inertia ixx=".002" iyy=".01" izz=".01" ixy="0" ixz="0" iyz="0"/></inertial>
   <collision><origin xyz="0.1 0 0"/><geometry><sphere radius="0.04"/></geometry></collision>
   <collision><origin xyz="0.2 0 0"/><geometry><sphere radius="0.04"/></geometry></collision>
 </link>

@@ -46,13 +46,10 @@ def test_an_obstacle_that_moves_into_the_route_makes_the_arm_take_another():
     assert blocked.min_clearance > 0 and blocked.history.errors[-1] < 0.02
 
 
-def test_feedback_keeps_the_arm_on_track_when_plans_come_10_ms_late():
-    runs = [
-        mm.simulate(talos_pole(), 2, use_memory=False, disturbances=Disturbances(delay=0.01, feedback=feedback))
-        for feedback in (True, False)
-    ]
-    print([(r.history.errors.mean(), r.history.torque_steps.mean()) for r in runs])
-    assert runs[0].history.errors.max() < 0.03
+def test_feedback_resists_a_push_sooner_when_plans_come_10_ms_late():
+    troubles = (Disturbances(delay=0.01, push=60, push_time=1.25, feedback=feedback) for feedback in (True, False))
+    stiff, blind = (mm.simulate(talos_pole(), 1.8, use_memory=False, disturbances=each).history for each in troubles)
+    assert stiff.errors.max() < 0.85 * blind.errors.max()
 
 
 @pytest.mark.parametrize("kind", ["joints", "position", "pose"])

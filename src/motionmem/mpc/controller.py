@@ -87,7 +87,6 @@ class Controller:
         horizon, previous = self._horizon, self._policy
         x = finite_vector(x, "The state x", horizon.solver.problem.nx)
         now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), scene)
-        horizon.check(now)
         time = checked_time(time) if time is not None else self._time + self.period if previous else 0.0
         horizon.check(now)
         if previous is None:

@@ -122,7 +122,7 @@ class ArmHorizon(Horizon):
         """The result obeys the dynamics from the measured state, so that costs compare fairly."""
         n, x, times = self.arm.n, self.now.x0, plan.times
         path = resampling(plan.dts, self._grid.times + elapsed) @ plan.xs[:, :n]
-        knot = min(np.searchsorted(times, elapsed, side="right"), len(plan.dts)) - 1
+        knot = min(int(np.searchsorted(times, elapsed, side="right")), len(plan.dts)) - 1
         share = min((elapsed - times[knot]) / plan.dts[knot], 1.0)
         v = (1 - share) * plan.xs[knot, n:] + share * plan.xs[knot + 1, n:]
         path += self.arm.whole_turns(x[:n] - path[0])
@@ -174,7 +174,7 @@ class ArmHorizon(Horizon):
         return self._through(path, (path[1] - path[0]) / dts[0], dts)
 
     def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
-        """Computed-torque gains. A Riccati gain holds only near its own state, and ignores what the goal leaves free."""
+        """Computed torque. A Riccati gain holds only near its own state, and ignores what the goal leaves free."""
         n, dynamics = self.arm.n, self.arm.dynamics
         qs = np.repeat(motion.xs[:-1, :n], n, axis=0)
         inertias = dynamics.torques(qs, 0 * qs, np.tile(np.eye(n), (len(motion.dts), 1))) - dynamics.gravity(qs)

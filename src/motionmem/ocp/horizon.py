@@ -74,9 +74,6 @@ class Horizon(ABC):
     def check(self, now: Query) -> None:  # noqa: B027
         """Raise InputError for a goal that must be refused. It is called before `aim`, and changes nothing."""
 
-    def check(self, now: Query) -> None:  # noqa: B027
-        """Raise InputError, and change nothing, for a goal or scene that cannot be followed. Sizes are checked."""
-
     @property
     def state(self) -> crocoddyl.StateAbstract:
         return self.solver.problem.terminalModel.state

@@ -3,7 +3,7 @@
 import crocoddyl
 import numpy as np
 import pinocchio as pin
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from motionmem import _native
 from motionmem.motion import Array
@@ -17,7 +17,7 @@ class StandingWeights(Settings):
     base: tuple[NonNegativeFloat, PositiveFloat] = (50.0, 5.0)
     idle: tuple[NonNegativeFloat, PositiveFloat] = (4.0, 0.3)  # the legs and the other arm
     reaching: tuple[NonNegativeFloat, PositiveFloat] = (0.02, 0.2)  # times each joint's reluctance
-    preferred: dict[str, tuple[float, PositiveFloat]] = {}  # for a joint: its own position, rad, and weight
+    preferred: dict[str, tuple[float, PositiveFloat]] = Field(default={})  # a joint's own position, rad, and weight
     torque: PositiveFloat = 1.5  # as shares of the limits, from those that hold the start still
     balance: PositiveFloat = 1500.0  # the centre of mass over the feet's middle
     force: PositiveFloat = 20.0  # on each sole, in the robot's weight, from half of it

@@ -34,16 +34,16 @@ class Disturbances:
         payload: An extra mass, kg.
         push: A force along the world's y axis, N.
         push_time: When the push begins, s. By default, halfway through the run.
-        feedback: With False, the motors get each plan's controls without its Riccati gains.
         push_seconds: How long it lasts.
+        feedback: With False, the motors get each plan's controls without its Riccati gains.
     """
 
     delay: float = 0.0
     payload: float = 0.0
     push: float = 0.0
     push_time: float | None = None
-    feedback: bool = True
     push_seconds: float = 0.1
+    feedback: bool = True
 
     def __post_init__(self) -> None:
         _check_range(self.delay, "The delay, in seconds,", 0, 1)
@@ -159,7 +159,7 @@ class ClosedLoop:
         with _short_collections() if realtime else contextlib.nullcontext():
             start = time.perf_counter()
             while self.time < self.seconds - self.tick / 2 and not self.scenario.over:
-                policy, spent = self.cycle()
+                policy = self.cycle()
                 cycle += 1
                 if realtime:
                     ready = time.perf_counter() - start
@@ -168,7 +168,6 @@ class ClosedLoop:
                     self.late_cycles, cycle = self.late_cycles + missed, cycle + missed
                 else:
                     ready = self.time
-                    self.late_cycles += spent > period
                 self.arriving.append((ready + self.trouble.delay, policy))
                 if viewer:
                     viewer.show(self.x, self.goal, self.scene, policy.plan, latest_candidate(self.controller))
@@ -179,7 +178,7 @@ class ClosedLoop:
                 if realtime or viewer:
                     time.sleep(max(0.0, start + cycle * period - time.perf_counter()))
 
-    def cycle(self) -> tuple[Policy, float]:
+    def cycle(self) -> Policy:
         scenario, now = self.scenario, self.time
         self.scene, self.goal = scenario.scene(now), scenario.goal(now, self.x)
         if self.viewer:
@@ -191,7 +190,7 @@ class ClosedLoop:
         spent = time.perf_counter() - began
         self.failed_cycles += bool(policy.fault)
         self.recorder.cycle(now, spent, policy.switched)
-        return policy if self.trouble.feedback else without_feedback(policy), spent
+        return policy if self.trouble.feedback else without_feedback(policy)
 
     def advance(self, until: float) -> None:
         push: Array = np.array([0.0, self.trouble.push, 0.0])

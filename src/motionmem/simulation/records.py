@@ -59,7 +59,7 @@ class Run:
         min_clearance: The least distance to an obstacle at any tick, m; None without obstacles.
         switch_torque_step: The largest change of a control between two ticks within 50 ms of a switch; None if
             there was no switch.
-        late_cycles: Cycles that overran their period. In lock-step the robot waits for them.
+        late_cycles: Cycles that overran their period. In lock-step the robot waits, so there are none.
         failed_cycles: Cycles whose solve raised or diverged, so that an older policy held.
         faults: What went wrong in the controller or the simulator, as sentences.
         plant: The robot and its ground, for drawing.

@@ -131,7 +131,7 @@ def _place(handle: Any, pose: Array) -> None:
     handle.position, handle.wxyz = pose[:3], pose[[6, 3, 4, 5]]
 
 
-def _capsule(radius: float, length: float, *, flat: bool = False, sides: int = 14) -> tuple[Array, Array]:
+def _capsule(radius: float, length: float, *, flat: bool = False, sides: int = 14) -> tuple[Array, np.ndarray]:
     """Vertices and triangles along z. With `flat` ends it is a cylinder, and without length a sphere."""
     quarter = np.linspace(0, np.pi / 2, 5)
     heights = length / 2 + radius * np.cos(quarter) * (not flat)
