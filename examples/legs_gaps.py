@@ -19,7 +19,7 @@ def main(checkpoint: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         memory = mm.load(checkpoint) if checkpoint else mm.train(mm.generate("talos-gait", 16, out=folder), model="gpr")
         task, planner = memory.task, mm.Planner(memory)
-        figure = Figure(figsize=(11, 2.4), layout="constrained")
+        figure = Figure(figsize=(11, 1.8), layout="constrained")
         axes = figure.add_subplot(aspect="equal", xlabel="x, m", ylabel="y, m")
 
         x = task.query(USUAL).x0

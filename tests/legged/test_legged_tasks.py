@@ -28,6 +28,13 @@ def test_a_stored_or_pickled_task_solves_the_same_problem(task, solve, tmp_path)
         assert solve(twin, query).xs == pytest.approx(motion.xs, abs=1e-7)
 
 
+def test_no_feature_varies_by_rounding_alone(task):
+    """The memory scales each by its spread, and would take every real start for a far one."""
+    rng = np.random.default_rng(0)
+    spreads = np.std([task.query_features(task.sample(rng)) for _ in range(40)], axis=0)
+    assert not ((spreads > 1e-9) & (spreads < 1e-3)).any()
+
+
 def test_a_problem_updated_in_place_is_like_a_new_one(task):
     for seed in range(4):
         query = task.sample(np.random.default_rng(seed))

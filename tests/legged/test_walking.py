@@ -34,6 +34,16 @@ def test_the_way_over_a_box_comes_from_the_memory(walk, biped, walk_memory, over
     assert (biped.sole_poses(horizon.first_plan().xs)[0][:, LEFT, 2].max() > 0.12) == use_memory
 
 
+def test_a_recalled_step_to_elsewhere_does_not_pull_the_foot_off_its_way(walk, over_box):
+    horizon, (query, motion) = walk.make_horizon(), over_box
+    horizon.recall = lambda asked: iter([walk.adapt(asked, motion)])
+    horizon.now = mm.Query(query.x0, [1, 0.1, 0.1, 0, 0, 0.1, -0.1, 0, 0, 1.1, 0.3])
+    for time in 0.0, 1.0:
+        horizon.aim(horizon.now, time)
+    path = np.array([moment.feet[LEFT] for moment in horizon._window.moments])
+    assert path[-15:, 0] == pytest.approx(0.1, abs=0.02)
+
+
 def test_a_controller_stands_until_it_is_given_steps_and_refuses_those_out_of_reach(walk, walk_memory):
     x0 = walk.standing()
     with mm.Controller(walk_memory) as controller:

@@ -181,9 +181,9 @@ class LeggedTask(Task, Generic[Settings]):
         return self.sample(rng)
 
     def start_features(self, query: Query) -> Array:
-        """The centre of mass's position and velocity, in the memory's view of the query; shape (6,)."""
+        """The centre of mass's position and horizontal velocity, in the memory's view of the query; shape (5,)."""
         x0 = self.canonical_start(query)
-        return np.concatenate([self.biped.centre_of_mass(x0), self.biped.centre_of_mass_velocity(x0)])
+        return np.concatenate([self.biped.centre_of_mass(x0), self.biped.centre_of_mass_velocity(x0)[:2]])
 
     def _check_start(self, query: Query) -> None:
         biped, robot, x0 = self.biped, self.biped.robot, query.x0

@@ -19,7 +19,7 @@ VERTICAL_SHARE = 0.25
 
 
 class JumpSettings(LeggedSettings):
-    """The ranges are what Talos's torques allow.
+    """At the top of the ranges, Talos pushes from a full crouch with all the torque that the costs allow.
 
     Attributes:
         length: The longest jump, m.
@@ -59,7 +59,7 @@ class JumpTask(LeggedTask[JumpSettings]):
     goal_fields = ("length", "height")
     settings_type = JumpSettings
     speed_limits = False
-    convergence_tolerance = 1e-2
+    convergence_tolerance = 3e-2
 
     def speed_excess(self, trajectory: Trajectory) -> dict[str, float]:
         """The joints that break their speed limit, each with its top speed over that limit."""
@@ -98,7 +98,7 @@ class JumpTask(LeggedTask[JumpSettings]):
         check_range(f"{what} height above the right", up, -LANDING, LANDING, "m")
 
     def query_features(self, query: Query) -> Array:
-        right, left = self.biped.stance(query.x0)[::-1]
+        left, right = self.biped.stance(query.x0)
         return np.concatenate([query.goal, seen_from(right, left), self.start_features(query)])
 
     def query_tags(self, query: Query) -> Sequence[str]:
@@ -117,20 +117,16 @@ class JumpTask(LeggedTask[JumpSettings]):
         """The centre of mass crouches, pushes at a steady force, flies on a parabola, and does the reverse."""
         from scipy.interpolate import CubicHermiteSpline
 
-        biped, schedule = self.biped, self.schedule(query)
+        s, biped, schedule, up = self.settings, self.biped, self.schedule(query), np.array([0, 0, 1.0])
         lift, land, rest = schedule.times[[PUSH_KNOTS, PUSH_KNOTS + FLIGHT_KNOTS, -1]]
-        start, end, up = biped.centre_of_mass(query.x0), rest_point(biped, schedule.feet[-1]), np.array([0, 0, 1.0])
-        rising, push = (
-            up * GRAVITY * (land - lift) / 2,
-            min(land - lift, self.settings.push, self.settings.recovery) / 2,
-        )
+        start, end = biped.centre_of_mass(query.x0), rest_point(biped, schedule.feet[-1])
+        flight, sides = land - lift, np.array([[-1], [1]])
+        rising, push = up * GRAVITY * flight / 2, min(flight, s.push, s.recovery) / 2
+        middle = (start + end) / 2 - up * query.goal[1] / 2  # the legs must reach on after take-off
         for flown in 0.5, 0.35, 0.65:  # the share of the length that the body covers in the air
-            speed = flown * (end - start) / (land - lift)
-            middle = (start + end) / 2 - up * query.goal[1] / 2  # the legs must reach on after take-off
-            ends = [middle + sign * speed * (land - lift) / 2 for sign in (-1, 1)]
-            before, after = (
-                at + push * (sign * 0.75 * speed - rising / 2) for sign, at in zip((-1, 1), ends, strict=True)
-            )
+            speed = flown * (end - start) / flight
+            ends = middle + sides * speed * flight / 2
+            before, after = ends + push * (sides * 0.75 * speed - rising / 2)
             path = CubicHermiteSpline(
                 [0, lift - push, lift, land, land + push, rest],
                 [start, before, *ends, after, end],

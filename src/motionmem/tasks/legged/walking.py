@@ -13,7 +13,7 @@ from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.contact_window import ContactWindow, Moment
 from motionmem.ocp.horizon import Horizon
-from motionmem.ocp.schedule import Schedule, even, minimum_jerk
+from motionmem.ocp.schedule import Schedule, arch, even, minimum_jerk
 from motionmem.tasks.legged.base import check_range
 
 if TYPE_CHECKING:
@@ -132,18 +132,22 @@ class WalkingHorizon(Horizon):
         postures = problems.interpolate(biped.state, motion.xs, positions)
         postures[:, biped.nq :] = 0
 
-        feet = schedule.feet.copy()
-        detours = biped.sole_poses(motion.xs)[0] - own.feet[..., :3]
-        detours[..., 2] = np.maximum(detours[..., 2], 0)
-        for foot, lift, land in schedule.swings if recalled else ():
-            phase = np.arange(land - lift) / (land - lift)
-            easing = minimum_jerk(np.minimum(phase, 1 - phase) / EASING)
-            for axis, detour in enumerate(detours[:, foot].T):
-                feet[lift:land, foot, axis] += easing * np.interp(positions[lift:land], np.arange(len(detour)), detour)
+        feet, soles = schedule.feet.copy(), biped.sole_poses(motion.xs)[0]
+        for (foot, lift, land), swing in zip(schedule.swings, own.swings, strict=True) if recalled else ():
+            path = soles[swing.lift : swing.land + 1, foot]
+            feet[lift:land, foot, :3] += _detour(path, task.settings.arch, np.arange(land - lift) / (land - lift))
 
         for k, (left, right) in enumerate(schedule.contact.tolist()):
             holding = torques(biped, postures[k], np.zeros(biped.nv), schedule.load[k])
             yield Moment((left, right), schedule.load[k], feet[k], postures[k], holding)
+
+
+def _detour(path: Array, height: float, phase: Array) -> Array:
+    """How far a recalled swing, shape (m, 3), lies beside and above the plain arch between its own ends; (n, 3)."""
+    own_phase, ends = np.linspace(0, 1, len(path)), np.pad(path[[0, -1]], [(0, 0), (0, 1)])
+    offsets = np.maximum(path - arch(ends[0], ends[1], height, own_phase)[:, :3], [-np.inf, -np.inf, 0])
+    easing = minimum_jerk(np.minimum(phase, 1 - phase) / EASING)
+    return np.column_stack([easing * np.interp(phase, own_phase, offset) for offset in offsets.T])
 
 
 def _knots(seconds: float) -> Array:
