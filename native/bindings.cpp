@@ -3,6 +3,7 @@
 // Pinocchio sets Boost's limits, so it comes first.
 #include <eigenpy/eigenpy.hpp>
 
+#include "activations.hpp"
 #include "arm_solver.hpp"
 #include "collision_cost.hpp"
 #include "ranking.hpp"
@@ -84,7 +85,7 @@ void bind_geometry() {
   Class<CollisionCost, crocoddyl::CostModelAbstract>(
       "CollisionCost",
       bp::init<shared_ptr<crocoddyl::StateAbstract>, std::size_t, shared_ptr<Collider>, double, double,
-               bp::optional<double, int>>());
+               bp::optional<double, int, double>>());
 }
 
 void bind_arm() {
@@ -120,6 +121,8 @@ void bind_arm() {
       .def_readwrite("sweep", &ArmAction::sweep)
       .def_readwrite("substeps", &ArmAction::substeps);
 
+  Class<WeightedBarrier, crocoddyl::ActivationModelAbstract>("WeightedBarrier", bp::init<Vector, Vector, Vector>());
+  Class<PseudoHuber, crocoddyl::ActivationModelAbstract>("PseudoHuber", bp::init<std::size_t, double>());
   Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>, bp::optional<bool>>());
 }
 

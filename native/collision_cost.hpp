@@ -16,8 +16,8 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
 
  public:
   CollisionCost(std::shared_ptr<crocoddyl::StateAbstract> state, std::size_t nu, std::shared_ptr<Collider> collider,
-                double margin, double self_margin, double sweep = 0, int substeps = 1)
-      : CostModelAbstractTpl(state, 1, nu), collider_(collider), sweep_{{margin, self_margin}, sweep, substeps} {
+                double margin, double self_margin, double sweep = 0, int substeps = 1, double hardness = 0)
+      : CostModelAbstractTpl(state, 1, nu), collider_(collider), sweep_{{margin, self_margin, hardness}, sweep, substeps} {
     if (sweeps()) require_size(state->get_nq(), state->get_nv(), "a swept cost's configuration");
     require_size(state->get_nq(), collider->kinematics.nq, "the state's configuration");
     require_size(state->get_nv(), collider->kinematics.nv, "the state's velocity");

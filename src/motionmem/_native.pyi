@@ -40,6 +40,7 @@ class CollisionCost(crocoddyl.CostModelAbstract):
         self_margin: float,
         sweep: float = 0.0,
         substeps: int = 1,
+        hardness: float = 0.0,
         /,
     ) -> None:
         """On a fixed base it can be the mean over `substeps` points of the `sweep` seconds that led to the knot."""
@@ -92,6 +93,16 @@ class ArmAction(crocoddyl.ActionModelAbstract):
     """The time step that led to this knot. The collision cost is the mean over `substeps` points along it."""
     substeps: int
     def __init__(self, dynamics: Dynamics, collider: Collider, hand: Hand, /) -> None: ...
+
+class WeightedBarrier(crocoddyl.ActivationModelAbstract):
+    """Half the weighted sum of the squared excesses over the bounds."""
+
+    def __init__(self, lower: Array, upper: Array, weights: Array, /) -> None: ...
+
+class PseudoHuber(crocoddyl.ActivationModelAbstract):
+    """Half the squared norm up to about `scale`, and linear in the norm beyond."""
+
+    def __init__(self, size: int, scale: float, /) -> None: ...
 
 class FastFDDP(crocoddyl.SolverFDDP):
     """Gives the stock solver's iterates, sooner. It leaves `Qxx` unfilled, and a fused knot's inner derivatives."""

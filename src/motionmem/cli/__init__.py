@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from motionmem.cli import bench, demo, generate, info, mpc, plan, tasks, train
+from motionmem.cli import bench, demo, generate, info, mpc, plan, speed, tasks, train
 from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
 from motionmem.errors import MotionMemError
 
@@ -25,6 +25,7 @@ app.command()(train.train)
 app.command()(plan.plan)
 app.command()(mpc.mpc)
 app.command()(bench.bench)
+app.command()(speed.speed)
 
 
 def main() -> None:

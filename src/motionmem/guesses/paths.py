@@ -1,12 +1,14 @@
 """An arm's paths as guesses: straight, through waypoints, or bent from another query's. Each has shape (T + 1, n)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from motionmem import _native
 from motionmem.motion import Array
 from motionmem.ocp.arm_problem import ArmSettings
+
+SAME_WAY = 0.3  # rad
 
 
 class PathShaper:
@@ -52,4 +54,13 @@ class PathShaper:
         """
         ranking = _native.Ranking(collider, self._costs, states.reshape(-1, states.shape[-1]), start, ends)
         while len(path := ranking.next()):
+            yield path
+
+
+def distinct(paths: Iterable[Array]) -> Iterator[Array]:
+    """Leave out each path that runs close to an earlier one, since it would meet the same fate."""
+    earlier: list[Array] = []
+    for path in paths:
+        if all(np.abs(path - other).max() > SAME_WAY for other in earlier):
+            earlier.append(path)
             yield path

@@ -16,7 +16,7 @@ class Arm:
     """A robot with the native objects that compute for it. A path is its configurations, shape (T + 1, n)."""
 
     def __init__(self, robot: Robot, frame: str | None = None) -> None:
-        self.robot = robot
+        self.robot, self.frame = robot, frame
         self.n = len(robot.joint_names)
         self.lower = np.where(robot.continuous, -np.inf, robot.lower)
         self.upper = np.where(robot.continuous, np.inf, robot.upper)

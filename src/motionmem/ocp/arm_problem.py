@@ -54,10 +54,18 @@ class ArmSettings(Settings):
         return np.array([self.weights.joints.get(name, 1.0) for name in arm.robot.joint_names])
 
 
+class ArmKnot(_native.ArmAction):
+    """An ArmAction that remembers what it was made of."""
+
+    def __init__(self, arm: Arm, collider: _native.Collider) -> None:
+        super().__init__(arm.dynamics, collider, arm.hand)
+        self.arm, self.collider = arm, collider
+
+
 def make_knot(arm: Arm, collider: _native.Collider, margins: Margins, limit_weight: float) -> _native.ArmAction:
     """An action model that knows the arm's limits and margins, and has no other cost yet."""
     robot = arm.robot
-    knot = _native.ArmAction(arm.dynamics, collider, arm.hand)
+    knot = ArmKnot(arm, collider)
     inset = np.minimum(margins.position, (arm.upper - arm.lower) / 4)
     rates = np.concatenate([robot.velocity, robot.effort])
     knot.lower = np.concatenate([arm.lower + inset, -margins.share * rates])

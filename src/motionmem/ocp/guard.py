@@ -18,7 +18,7 @@ from motionmem.errors import TaskError
 
 _KINDS = ("Action", "DifferentialAction", "Cost", "Residual", "Activation", "Actuation", "Contact", "Constraint")
 _BASES = [getattr(crocoddyl, f"{kind}ModelAbstract") for kind in _KINDS]
-_NATIVE = ("crocoddyl", "libcrocoddyl", "motionmem._native")
+_NATIVE = ("crocoddyl", "libcrocoddyl", "motionmem._native", "motionmem.ocp")
 _OUTPUTS = {"calc": ("xnext", "xout"), "calcDiff": ("Lx", "Lxx", "Fx", "Fu", "Lu", "Luu", "Lxu", "Rx", "Ru")}
 _well_shaped: set[tuple[type, str, int]] = set()
 

@@ -12,7 +12,7 @@ from pydantic import PositiveInt
 from motionmem import _native
 from motionmem.errors import InputError, suggest
 from motionmem.guesses.ik import InverseKinematics
-from motionmem.guesses.paths import PathShaper
+from motionmem.guesses.paths import PathShaper, distinct
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.arm import Arm
@@ -32,7 +32,7 @@ HAND_TOLERANCE = 0.01  # m
 ROTATION_TOLERANCE = 0.01  # rad
 RRT_STEPS = (5_000, 10_000, 20_000, 40_000, 80_000)  # for each attempt
 PROBES = 32
-CANDIDATES = 8  # that DDP may try
+CANDIDATES = 12  # that DDP may try
 
 
 class ArmSpec(ArmSettings):
@@ -207,7 +207,7 @@ class ArmTask(Task):
             states[..., :n] += self.arm.whole_turns(start - states[:, :1, :n])
         for ends, count in self._ends_to_try(query, states[:, -1, :n]):
             sources = states if len(ends) <= len(states) else np.tile(states, (len(ends) // len(states), 1, 1))
-            for path in islice(self.shaper.bent(sources, start, ends, self.collider(query)), count):
+            for path in islice(distinct(self.shaper.bent(sources, start, ends, self.collider(query))), count):
                 yield self._launched(query, path)
                 self.collider(query)  # another query may have used it meanwhile
 

@@ -17,6 +17,7 @@ HELD_OUT_SHARE = 0.12
 MOST_HELD_OUT = 200
 MOST_COMPARED_ON = 20_000
 FAILURE = 3 * MAX_ITERATIONS  # what a failure weighs, in iterations
+PREDICTION = 0.1  # and what asking one more regressor does
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def select(lesson: Lesson, announce: Callable[[str], None]) -> Selection:
     announce("trying smaller datasets")
     sizes = sorted({max(len(rows) // share, 1) for share in (27, 9, 3)})
     curve = [try_memory("nearest", lesson.part(rows[:size]).memory([]), held_out) for size in sizes]
-    chosen = min(trials, key=lambda regressors: _badness(trials[regressors]))
+    chosen = min(trials, key=lambda regressors: _badness(trials[regressors]) + PREDICTION * len(regressors))
     return Selection(chosen, (*trials.values(), *alone), (*curve, trials[()]), rest.routes(lesson))
 
 
