@@ -52,8 +52,11 @@ def test_a_flight_obeys_newton_and_clears_the_walls_by_coal(dataset):
 
 
 def test_the_mixture_finds_the_four_routes(dataset, memory):
-    pairs = set(zip((route(flight) for _, flight in dataset), parts_of(memory).training.routes, strict=True))
-    assert len(pairs) == len({true for true, _ in pairs}) == len({found for _, found in pairs}) == 4
+    labelled = list(zip(dataset, parts_of(memory).training.routes, strict=True))
+    # No query can be flown both ways, so one expert may serve an eastward route and another westward one.
+    for eastward in True, False:
+        pairs = {(route(flight), found) for (query, flight), found in labelled if (query.x0[0] < 0) == eastward}
+        assert len(pairs) == len({true for true, _ in pairs}) == len({found for _, found in pairs}) == 4
 
 
 def test_the_memory_solves_what_traps_a_cold_start(memory):

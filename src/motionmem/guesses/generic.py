@@ -14,6 +14,7 @@ from motionmem.ocp.guard import Guard
 ROUNDS = 16
 DETOURS = 24  # drawn in a round
 OFFERED = 2  # of them, the most that DDP tries
+FADE = 0.4  # the share of a guess over which the shift of an end dies away
 GAP_PRICE = 15.0  # what a gap as wide as the longest step adds, in multiples of the cost
 
 
@@ -60,13 +61,16 @@ def restarts(
 
 
 def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
-    """Move a guess's start to the problem's, and its end to where the goal's cost wants it, smoothly."""
+    """Move a guess's start to the problem's, and its end to where the goal's cost wants it, smoothly.
+
+    The middle stays. Where it grazes an obstacle it must go on doing so, or DDP's first step would not see that one.
+    """
     state, xs = problem.terminalModel.state, guess.xs
     with Guard():
         ends = np.array([np.atleast_1d(problem.x0), Goal(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
     start, end = _native.differences(state, xs[[0, -1]], ends)
-    blend = smoothstep(np.linspace(0, 1, len(xs)))[:, None]
-    return Trajectory(_native.integrals(state, xs, (1 - blend) * start + blend * end), guess.us, guess.dts)
+    fade = smoothstep(np.maximum(1 - np.linspace(0, 1 / FADE, len(xs)), 0))[:, None]
+    return Trajectory(_native.integrals(state, xs, fade * start + fade[::-1] * end), guess.us, guess.dts)
 
 
 def likely_cost(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> float:
