@@ -124,6 +124,8 @@ def test_a_sequence_of_gaits_misses_the_gaps(gait, biped, solve):
         ("walk", [-1, 0.1, -0.1, 0, 0, 0.1, 0.1, 0.3, 0], "Foothold 2 is out of reach: seen from the right.*height"),
         ("walk", [1, 0.1, -0.3, 0, 0, 0.1, -0.5, 0, 0], r"distance to the left is -0\.2 m"),
         ("walk", [0, 0.1, 0.1, 0, 0, 0.1, -0.1, 0, 0], "1 for the left"),
+        ("walk", [1, 0.1, 0.1, 0.1, 0, 0.3, -0.1, 0.1, 0], r"Foothold 1 lies over or under.* 0\.22 m forward"),
+        ("walk", [1, 0, 0.09, 0, -0.35, 0, -0.12, 0, -0.35], "At landing 1, leg_.* inside leg_"),
         ("walk", [0.1, 0.1], "needs 9: foot, x1"),
         ("jump", [0, 2], r"height is 2 m, outside the range from 0\.03 to"),
         ("jump", [0.6, 0.1], r"length is 0\.6 m, outside the range from 0 to 0\.5 m"),
@@ -150,5 +152,5 @@ def test_a_bad_start_is_refused(walk, over_box, index, value, message):
 
 def test_a_foothold_inside_an_obstacle_is_refused(walk, over_box):
     crate = mm.Obstacle("box", (0.1, 0.6, 0.1), (0.4, 0, 0.05), name="crate")
-    with pytest.raises(mm.InputError, match=r"At the goal, leg_.* inside the crate"):
+    with pytest.raises(mm.InputError, match=r"At landing 1, leg_.* inside the crate"):
         walk.check_query(mm.Query(walk.standing(), over_box[0].goal, [crate]))

@@ -169,12 +169,18 @@ class LeggedTask(Task, Generic[Settings]):
             raise InputError(f"The goal's foot is {goal[0]:g}, but must be 1 for the left or -1 for the right.")
         self._check_start(query)
         self.check_goal(biped.stance(query.x0), goal)
-        for name, x in ("start", query.x0), ("goal", self.target(query) if query.scene else query.x0):
+        self._check_collisions(query)
+
+    def _check_collisions(self, query: Query) -> None:
+        biped, schedule, states = self.biped, self.schedule(query), {"the start": query.x0}
+        for number, land in enumerate(sorted({swing.land for swing in schedule.swings}), 1):
+            states[f"landing {number}"] = self.standing(schedule.feet[land])
+        for name, x in states.items():
             distance, sphere, other, itself = self.collider(query).nearest(x[: biped.nq], True)
             if distance < 0:
                 links, obstacles = biped.robot.spheres.link, (query.scene or Scene()).obstacles
                 hit = links[other] if itself else f"the {obstacles[other].name or obstacles[other].shape}"
-                raise InputError(f"At the {name}, {links[sphere]} is {-100 * distance:.1f} cm inside {hit}.")
+                raise InputError(f"At {name}, {links[sphere]} is {-100 * distance:.1f} cm inside {hit}.")
 
     def vary_query(self, query: Query, rng: np.random.Generator) -> Query:
         """A fresh one, as a blend of two stances need not be a stance."""

@@ -12,6 +12,7 @@ from motionmem.ocp.contact_knots import ContactWeights
 from motionmem.ocp.contact_validity import LANDING, rest_flaw, speed_ratios
 from motionmem.ocp.schedule import Schedule, even, tapered
 from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
+from motionmem.tasks.legged.pictures import JumpPictures
 
 PUSH_KNOTS, FLIGHT_KNOTS, RECOVERY_KNOTS = 28, 14, 28
 TAPER = 0.2  # the legs move fastest next to the flight, so the knots are shortest there
@@ -103,6 +104,9 @@ class JumpTask(LeggedTask[JumpSettings]):
 
     def query_tags(self, query: Query) -> Sequence[str]:
         return ["forward" if query.goal[0] else "vertical"]
+
+    def task_pictures(self) -> JumpPictures:
+        return JumpPictures(self)
 
     def sample(self, rng: np.random.Generator) -> Query:
         """The robot starts at rest, with its feet a little wider or not, and its body a little off centre."""

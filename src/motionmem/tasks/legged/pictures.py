@@ -47,8 +47,7 @@ class LeggedPictures(Pictures):
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
         caption = "Each dot is one foot's centre of pressure at one knot, from the motion's inverse dynamics."
-        support = Figure("Footholds", caption, "x, m", "y, m", self.support_marks(query, trajectory))
-        return [support] if self._task.speed_limits else [support, self._speeds(trajectory)]
+        return [Figure("Footholds", caption, "x, m", "y, m", self.support_marks(query, trajectory))]
 
     def support_marks(self, query: Query, trajectory: Trajectory) -> list[Mark]:
         """Seen from above: the soles, the centres of pressure and the centre of mass."""
@@ -61,6 +60,18 @@ class LeggedPictures(Pictures):
             *(Mark("points", pressure[shown[:, i], i], f"{side} centre of pressure") for i, side in enumerate(SIDES)),
             Mark("curve", self._task.trace_points(trajectory)[:, :2], "centre of mass"),
         ]
+
+    def _outline(self, foothold: Array) -> Array:
+        return foothold[:3] + turn(sole_outline(self._biped, along=2), foothold[3])
+
+
+class JumpPictures(LeggedPictures):
+    """Routes from the side, and the joint speeds, whose limits a jump breaks."""
+
+    trace_axes, trace_labels = (0, 2), ("centre of mass x, m", "centre of mass z, m")
+
+    def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
+        return [*super().figures(query, trajectory), self._speeds(trajectory)]
 
     def _speeds(self, trajectory: Trajectory) -> Figure:
         robot, times = self._biped.robot, trajectory.times
@@ -76,6 +87,3 @@ class LeggedPictures(Pictures):
             f"reaches {tops.max():.2f} times its limit. The four fastest are drawn."
         )
         return Figure("Joint speeds", caption, "time, s", "speed over its limit", [limit, *marks], to_scale=False)
-
-    def _outline(self, foothold: Array) -> Array:
-        return foothold[:3] + turn(sole_outline(self._biped, along=2), foothold[3])

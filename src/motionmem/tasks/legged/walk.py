@@ -7,11 +7,12 @@ from typing import Literal, get_args
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from motionmem.errors import InputError
 from motionmem.guesses.whole_body import follow, rest_point, standing_state, walking_plan
 from motionmem.motion import Array, Obstacle, Query, Trajectory
 from motionmem.ocp.biped import LEFT, REFLECT_FOOTHOLD, SIDES, placed_at, seen_from
 from motionmem.ocp.contact_knots import ContactWeights
-from motionmem.ocp.contact_validity import rest_flaw
+from motionmem.ocp.contact_validity import LANDING, TREAD, rest_flaw
 from motionmem.ocp.schedule import Schedule, even
 from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
 from motionmem.tasks.legged.courses import COURSES, Walk
@@ -107,6 +108,13 @@ class WalkTask(LeggedTask[WalkSettings]):
             )
             check_range(f"{what} height", up, -1.05 * s.rise, 1.05 * s.rise, "m")
             check_range(f"{what} outward turn", yaw, -s.turn, s.turn, "rad")
+        spans = np.array(self.biped.feet.sole) + TREAD
+        for number, move in enumerate(seen_from(stance[[foot, 1 - foot]], goal[1:].reshape(2, 4)), 1):
+            if abs(move[2]) > LANDING and (np.abs(move[:2]) < spans).all():
+                raise InputError(
+                    f"Foothold {number} lies over or under the place that its foot leaves. To change height, a foot "
+                    f"must move at least {spans[0]:.3g} m forward or back, or {spans[1]:.3g} m sideways."
+                )
 
     def query_features(self, query: Query) -> Array:
         strides = self._strides(self.biped.stance(query.x0), query.goal)
