@@ -34,7 +34,8 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
     static_cast<Data&>(*data).penalty.add_derivatives(*collider_, sweep_, x, 1, data->Lx, data->Lxx);
   }
 
-  bool sweeps() const { return sweep_.substeps > 1; }
+  const Collider& collider() const { return *collider_; }
+  const Sweep& sweep() const { return sweep_; }
 
   DataPtr createData(crocoddyl::DataCollectorAbstract* const shared) override {
     return std::make_shared<Data>(this, shared);
@@ -49,6 +50,8 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
   }
 
  private:
+  bool sweeps() const { return sweep_.substeps > 1; }
+
   std::shared_ptr<Collider> collider_;
   Sweep sweep_;
 };

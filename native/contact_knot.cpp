@@ -1,27 +1,13 @@
-#include <pinocchio/algorithm/centroidal.hpp>
-#include <pinocchio/algorithm/compute-all-terms.hpp>
-#include <pinocchio/algorithm/rnea-derivatives.hpp>
+#include <pinocchio/spatial/explog.hpp>
 // Pinocchio sets Boost's limits, so it comes first.
 #include <crocoddyl/core/controls/poly-zero.hpp>
-#include <crocoddyl/core/costs/residual.hpp>
 #include <crocoddyl/core/integrator/euler.hpp>
-#include <crocoddyl/core/residuals/control.hpp>
 #include <crocoddyl/multibody/actions/contact-fwddyn.hpp>
 #include <crocoddyl/multibody/actuations/floating-base.hpp>
-#include <crocoddyl/multibody/residuals/centroidal-momentum.hpp>
-#include <crocoddyl/multibody/residuals/com-position.hpp>
-#include <crocoddyl/multibody/residuals/contact-cop-position.hpp>
-#include <crocoddyl/multibody/residuals/contact-force.hpp>
-#include <crocoddyl/multibody/residuals/contact-friction-cone.hpp>
-#include <crocoddyl/multibody/residuals/contact-wrench-cone.hpp>
-#include <crocoddyl/multibody/residuals/frame-placement.hpp>
-#include <crocoddyl/multibody/residuals/frame-rotation.hpp>
-#include <crocoddyl/multibody/residuals/frame-translation.hpp>
-#include <crocoddyl/multibody/residuals/frame-velocity.hpp>
-#include <crocoddyl/multibody/residuals/state.hpp>
+#include <crocoddyl/multibody/contacts/contact-6d.hpp>
 
-#include "collision_cost.hpp"
 #include "contact_knot.hpp"
+#include "exact_type.hpp"
 
 namespace motionmem {
 
@@ -29,82 +15,81 @@ using namespace crocoddyl;
 
 namespace {
 
-// Exactly one of these types, and no class derived from one, which might compute something else. Telling types from
-// different libraries apart compares their names, so the answers are remembered.
-template <class... Types, class Base>
-bool is(const Base& object) {
-  thread_local std::vector<std::pair<const std::type_info*, bool>> known;
-  const std::type_info* type = &typeid(object);
-  for (const auto& [seen, answer] : known) {
-    if (seen == type) return answer;
-  }
-  return known.emplace_back(type, ((*type == typeid(Types)) || ...)).second;
+const DifferentialActionModelContactFwdDynamics& dynamics_of(const ActionModelAbstract& knot) {
+  const auto& euler = static_cast<const IntegratedActionModelEuler&>(knot);
+  return static_cast<const DifferentialActionModelContactFwdDynamics&>(*euler.get_differential());
 }
 
-bool is_known(const CostModelAbstract& cost) {
-  return is<CollisionCost>(cost) ||
-         (is<CostModelResidual>(cost) &&
-          is<ResidualModelState, ResidualModelControl, ResidualModelCoMPosition, ResidualModelCentroidalMomentum,
-             ResidualModelFramePlacement, ResidualModelFrameRotation, ResidualModelFrameTranslation,
-             ResidualModelFrameVelocity, ResidualModelContactForce, ResidualModelContactFrictionCone,
-             ResidualModelContactWrenchCone, ResidualModelContactCoPPosition>(*cost.get_residual()));
+template <class Block>
+dense::Scratch::View view(const Block& block) {
+  return {const_cast<double*>(block.data()), block.rows(), block.cols(), Eigen::OuterStride<>(block.outerStride())};
 }
 
 }  // namespace
-
-struct ContactKnot::Parts {
-  Parts(ActionModelAbstract& knot, ActionDataAbstract& knot_data)
-      : euler(static_cast<IntegratedActionModelEuler&>(knot)),
-        model(static_cast<DifferentialActionModelContactFwdDynamics&>(*euler.get_differential())),
-        out(static_cast<IntegratedActionDataEuler&>(knot_data)),
-        data(static_cast<DifferentialActionDataContactFwdDynamics&>(*out.differential)),
-        contacts(*data.multibody.contacts),
-        robot(model.get_pinocchio()),
-        nv(robot.nv),
-        nu(knot.get_nu()),
-        nc(model.get_contacts()->get_nc()),
-        dt(euler.get_dt()) {}
-
-  IntegratedActionModelEuler& euler;
-  DifferentialActionModelContactFwdDynamics& model;
-  IntegratedActionDataEuler& out;
-  DifferentialActionDataContactFwdDynamics& data;
-  ContactDataMultiple& contacts;
-  const pinocchio::Model& robot;
-  const Index nv, nu, nc;
-  const double dt;
-};
 
 bool ContactKnot::suits(const ActionModelAbstract& knot) {
   if (!is<IntegratedActionModelEuler>(knot)) return false;
   const auto& euler = static_cast<const IntegratedActionModelEuler&>(knot);
   if (!is<DifferentialActionModelContactFwdDynamics>(*euler.get_differential())) return false;
-  const auto& model = static_cast<const DifferentialActionModelContactFwdDynamics&>(*euler.get_differential());
-  const pinocchio::Model& robot = model.get_pinocchio();
-  const bool plain_joints = robot.njoints > 2 && robot.nvs[1] == 6 && robot.nv == robot.njoints + 4;
-  const auto& costs = model.get_costs()->get_costs();
-  return plain_joints && is<ControlParametrizationModelPolyZero>(*euler.get_control()) &&
+  const auto& model = dynamics_of(knot);
+  const auto& contacts = model.get_contacts()->get_contacts();
+  const auto is_known = [](const auto& item) {
+    return is<ContactModel6D>(*item.second->contact) && item.second->contact->get_type() == pinocchio::LOCAL;
+  };
+  return FloatingRobot::suits(model.get_pinocchio()) && is<StateMultibody>(*knot.get_state()) &&
+         is<ControlParametrizationModelPolyZero>(*euler.get_control()) &&
          is<ActuationModelFloatingBase>(*model.get_actuation()) && !model.get_constraints() &&
          !model.get_contacts()->getComputeAllContacts() && model.get_armature().isZero(0) &&
-         std::all_of(costs.begin(), costs.end(), [](const auto& item) { return is_known(*item.second->cost); });
+         std::all_of(contacts.begin(), contacts.end(), is_known) && ContactCosts::suits(*model.get_costs());
 }
 
-// The inertia M, under it the contact Jacobian J, and under that room for right-hand sides, one to a row.
-dense::Scratch::View ContactKnot::stack(const Parts& knot, Index rows) {
-  auto stack = stack_(knot.nv + knot.nc + rows, knot.nv);
-  dense::transpose(stack.topRows(knot.nv), 1, knot.data.pinocchio.M);
-  stack.middleRows(knot.nv, knot.nc) = knot.contacts.Jc.topRows(knot.nc);
-  return stack;
+// Each active contact's rows of the Jacobian J, and of the drift in J a + drift = 0.
+void ContactKnot::find_contacts(const ActionModelAbstract& knot, View jacobian, View drift, bool derivatives) {
+  contacts_.clear(), wrenches_.clear();
+  for (const auto& [name, item] : dynamics_of(knot).get_contacts()->get_contacts()) {
+    if (!item->active) continue;
+    const auto& model = static_cast<const ContactModel6D&>(*item->contact);
+    const Index first = 6 * contacts_.size();
+    const auto [body, pose] = robot_.frame(model.get_id());
+    Contact contact{body, pose, model.get_gains()[1], Eigen::Matrix<double, 6, 6>::Zero()};
+    for (int k = FloatingRobot::last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
+      jacobian.block<6, 1>(first, k) = robot_.freedoms[k].motion.seen_from(pose);
+    }
+    Vector6 own = (robot_.bodies[body].acceleration + robot_.bodies[body].velocity * contact.damping).seen_from(pose);
+    if (const double gain = model.get_gains()[0]) {
+      const pinocchio::SE3 error = model.get_reference().actInv(pinocchio::SE3(pose.R, Vector3(pose.p + robot_.origin)));
+      own += gain * pinocchio::log6(error).toVector();
+      if (derivatives) contact.stiffness = gain * pinocchio::Jlog6(error);
+    }
+    drift.block<1, 6>(0, first) = own;
+    contacts_.push_back(contact);
+    wrenches_.push_back({model.get_id(), Vector6::Zero()});
+  }
 }
 
-// For each right-hand side b and its row of `drift`, solves M a - J' f = b and J a = -drift. Replaces b by a, and
-// returns the rows of -f.
-dense::Scratch::View ContactKnot::solve_contacts(const Parts& knot, dense::Scratch::View stack,
-                                                 dense::Scratch::View drift) {
-  const Index nv = knot.nv, nc = knot.nc, rows = drift.rows();
+// The derivatives of J a + drift by (q, v), one direction to a row.
+void ContactKnot::differentiate_contacts(View drift) const {
+  const Index nv = robot_.freedoms.size();
+  for (std::size_t c = 0; c < contacts_.size(); ++c) {
+    const auto& [body, pose, damping, stiffness] = contacts_[c];
+    const Spatial& velocity = robot_.bodies[body].velocity;
+    for (int k = FloatingRobot::last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
+      const auto& each = robot_.freedoms[k];
+      const Spatial by_q = each.acceleration_by_q - velocity.cross(each.velocity_by_q) + each.velocity_by_q * damping;
+      const Spatial by_v = each.acceleration_by_v - velocity.cross(each.motion) + each.motion * damping;
+      drift.block<1, 6>(k, 6 * c) = by_q.seen_from(pose) + stiffness * each.motion.seen_from(pose);
+      drift.block<1, 6>(nv + k, 6 * c) = by_v.seen_from(pose);
+    }
+  }
+}
+
+// The stack holds M, then J, then right-hand sides b as rows. For each b and its row of `drift`, solves M a - J' f = b
+// with J a + drift = 0. Replaces b by a, and returns the rows of -f.
+ContactKnot::View ContactKnot::solve(View stack, View drift, double damping) {
+  const Index nv = stack.cols(), nc = drift.cols(), rows = drift.rows();
   auto schur = schur_(nc + rows, nc);
   schur.topRows(nc).setZero();
-  schur.topRows(nc).diagonal().setConstant(knot.model.get_damping_factor());
+  schur.topRows(nc).diagonal().setConstant(damping);
   schur.bottomRows(rows) = drift;
   const auto Z = stack.middleRows(nv, nc);
   bool sound = dense::factorise(stack);
@@ -114,153 +99,65 @@ dense::Scratch::View ContactKnot::solve_contacts(const Parts& knot, dense::Scrat
   dense::add_product(stack.bottomRows(rows), -1, schur.bottomRows(rows), Z);
   dense::divide(stack.bottomRows(rows), stack.topRows(nv));
   if (!sound) stack.bottomRows(rows).setConstant(std::numeric_limits<double>::quiet_NaN());
-  return {schur.data() + nc, rows, nc, Eigen::OuterStride<>(schur.outerStride())};
+  return view(schur.bottomRows(rows));
 }
 
-void ContactKnot::calc(ActionModelAbstract& model, ActionDataAbstract& data, const Vector& x, const Vector& u) {
-  const Parts knot(model, data);
-  auto& d = knot.data;
-  const auto& contacts = knot.model.get_contacts();
-  const VectorView v = x.tail(knot.nv);
-  pinocchio::computeAllTerms(knot.robot, d.pinocchio, VectorView(x.head(knot.robot.nq)), v);
-  pinocchio::computeCentroidalMomentum(knot.robot, d.pinocchio);
-  knot.model.get_actuation()->calc(d.multibody.actuation, x, u);
-  contacts->calc(d.multibody.contacts, x);
+void ContactKnot::evaluate(const ActionModelAbstract& knot, ActionDataAbstract& data, const Vector& x, const Vector& u,
+                           Structure* structure) {
+  const auto& model = dynamics_of(knot);
+  const auto& state = static_cast<const StateMultibody&>(*knot.get_state());
+  const Index nv = state.get_nv(), nx = 2 * nv, nu = knot.get_nu(), nc = model.get_contacts()->get_nc();
+  const double dt = static_cast<const IntegratedActionModelEuler&>(knot).get_dt(), damping = model.get_damping_factor();
+  require_size(x.size(), nx + 1, "x");
+  require_size(u.size(), nu, "u");
 
-  auto rows = stack(knot, 1), drift = drift_(1, knot.nc);
-  rows.bottomRows(1) = (d.multibody.actuation->tau - d.pinocchio.nle).transpose();
-  drift = knot.contacts.a0.head(knot.nc).transpose();
-  d.pinocchio.lambda_c = -solve_contacts(knot, rows, drift).transpose();
-  d.multibody.joint->a = d.pinocchio.ddq = d.xout = rows.bottomRows(1).transpose();
-  d.multibody.joint->tau = u;
-  contacts->updateAcceleration(d.multibody.contacts, d.xout);
-  contacts->updateForce(d.multibody.contacts, d.pinocchio.lambda_c);
-
-  knot.model.get_costs()->calc(d.costs, x, u);
-  d.cost = d.costs->cost;
-  data.cost = knot.dt * d.cost;
-  knot.out.dx << knot.dt * v + (knot.dt * knot.dt) * d.xout, knot.dt * d.xout;
-  model.get_state()->integrate(x, knot.out.dx, data.xnext);
-}
-
-Structure ContactKnot::calcDiff(ActionModelAbstract& model, ActionDataAbstract& data, const Vector& x, const Vector& u) {
-  const Parts knot(model, data);
-  auto& d = knot.data;
-  const auto& contacts = knot.model.get_contacts();
-  const Index nv = knot.nv, nx = 2 * nv, nu = knot.nu;
-  const double dt = knot.dt;
-  pinocchio::computeRNEADerivatives(knot.robot, d.pinocchio, VectorView(x.head(knot.robot.nq)), VectorView(x.tail(nv)),
-                                    VectorView(d.xout), knot.contacts.fext);
-  contacts->updateRneaDiff(d.multibody.contacts, d.pinocchio);
-  contacts->calcDiff(d.multibody.contacts, x);
-
-  // A right-hand side for each direction in (q, v, u).
-  auto rows = stack(knot, nx + nu), drift = drift_(nx + nu, knot.nc);
-  auto A = rows.bottomRows(nx + nu);
-  A.topRows(nv) = -d.pinocchio.dtau_dq.transpose();
-  A.middleRows(nv, nv) = -d.pinocchio.dtau_dv.transpose();
-  A.bottomRows(nu).setZero();
-  A.bottomRightCorner(nu, nu).diagonal().setOnes();
-  dense::transpose(drift.topRows(nx), 1, knot.contacts.da0_dx.topRows(knot.nc));
-  drift.bottomRows(nu).setZero();
-  const auto forces = solve_contacts(knot, rows, drift);
-
-  Index first = 0;
-  auto contact_data = knot.contacts.contacts.begin();
-  for (const auto& [name, item] : contacts->get_contacts()) {
-    const auto& contact = (contact_data++)->second;
-    const Index size = item->active ? item->contact->get_nc() : 0;
-    if (!item->active) item->contact->setZeroForceDiff(contact);
-    dense::transpose(contact->df_dx, -1, forces.block(0, first, nx, size));
-    dense::transpose(contact->df_du, -1, forces.block(nx, first, nu, size));
-    first += size;
+  View stack = stack_(nv + nc + 1, nv), drift = drift_(1, nc), system = system_(nv + nc + nx + nu, nv);
+  stack.setZero();
+  robot_.place(state.get_pinocchio(), x, dense::panel(stack), bias_);
+  find_contacts(knot, view(stack.middleRows(nv, nc)), drift, structure);
+  if (structure) system.topRows(nv + nc) = stack.topRows(nv + nc);
+  bias_.tail(nu) -= u;
+  stack.row(nv + nc) = -bias_;
+  const View force = solve(stack, drift, damping);
+  acceleration_ = stack.row(nv + nc);
+  for (std::size_t c = 0; c < contacts_.size(); ++c) {
+    const Vector6& wrench = wrenches_[c].value = -force.block<1, 6>(0, 6 * c);
+    const Pose& pose = contacts_[c].pose;
+    const Vector3 linear = pose.R * wrench.head<3>();
+    robot_.bodies[contacts_[c].body].external += {linear, pose.R * wrench.tail<3>() + pose.p.cross(linear)};
   }
 
-  Structure structure{true, true, dt, {}, {}};
-  const pinocchio::Motion step(knot.out.dx.head<6>());
-  structure.J = pinocchio::exp6(step).toActionMatrixInverse();
-  pinocchio::Jexp6(step, structure.T);
-  dense::transpose(data.Fx.bottomRows(nv), dt, A.topRows(nx));
-  dense::transpose(data.Fu.bottomRows(nv), dt, A.bottomRows(nu));
-  data.Fx.bottomRightCorner(nv, nv).diagonal().array() += 1;
-  for (Matrix* F : {&data.Fx, &data.Fu}) {
-    F->middleRows(6, nv - 6) = dt * F->bottomRows(nv - 6);
-    F->topRows<6>().setZero();
-    dense::add_product(F->topRows(6), dt, structure.T, F->middleRows(nv, 6));
-  }
-  data.Fx.topLeftCorner<6, 6>() += structure.J;
-  data.Fx.diagonal().segment(6, nv - 6).array() += 1;
+  step_.resize(nx);
+  step_ << dt * x.tail(nv) + (dt * dt) * acceleration_, dt * acceleration_;
+  state.integrate(x, step_, data.xnext);
 
-  add_costs(knot, x, u);
-  return structure;
-}
+  Panel forces{};
+  if (structure) {
+    auto A = system.bottomRows(nx + nu);
+    A.setZero();
+    A.bottomRightCorner(nu, nu).diagonal().setOnes();
+    robot_.differentiate(acceleration_, dense::panel(A));
+    View drifts = drift_(nx + nu, nc);
+    drifts.setZero();
+    differentiate_contacts(drifts);
+    forces = dense::panel(solve(system, drifts, damping));
 
-void ContactKnot::add_costs(const Parts& knot, const Vector& x, const Vector& u) {
-  const Index nv = knot.nv, nx = 2 * nv, nu = knot.nu, most = knot.model.get_costs()->get_nr_total();
-  ActionDataAbstract& out = knot.out;
-  out.Lx.setZero(), out.Lu.setZero(), out.Lxx.setZero(), out.Lxu.setZero(), out.Luu.setZero();
-
-  // The gradients of the other residuals gather as columns, for one product at the end: those in q alone, and the rest.
-  dense::Scratch::View gathered[] = {residuals_[0](nv, most), residuals_[1](nx + nu, most)};
-  Index counts[] = {0, 0};
-  for (Vector& weights : weights_) {
-    if (weights.size() < most) weights.resize(most);
-  }
-
-  auto cost_data = knot.data.costs->costs.begin();
-  for (const auto& [name, item] : knot.model.get_costs()->get_costs()) {
-    const auto& data = (cost_data++)->second;
-    const double weight = knot.dt * item->weight;
-    if (!item->active) continue;
-    if (is<CollisionCost>(*item->cost)) {
-      if (data->cost == 0) continue;
-      item->cost->calcDiff(data, x, u);
-      const Index size = static_cast<CollisionCost&>(*item->cost).sweeps() ? nx : nv;
-      out.Lx += weight * data->Lx;
-      out.Lxx.topLeftCorner(size, size) += weight * data->Lxx.topLeftCorner(size, size);
-      continue;
+    const pinocchio::Motion base_step(step_.head<6>());
+    *structure = {true, true, dt, pinocchio::exp6(base_step).toActionMatrixInverse(), pinocchio::Jexp6(base_step)};
+    dense::transpose(data.Fx.bottomRows(nv), dt, A.topRows(nx));
+    dense::transpose(data.Fu.bottomRows(nv), dt, A.bottomRows(nu));
+    data.Fx.bottomRightCorner(nv, nv).diagonal().array() += 1;
+    for (Matrix* F : {&data.Fx, &data.Fu}) {
+      F->middleRows(6, nv - 6) = dt * F->bottomRows(nv - 6);
+      F->topRows<6>().setZero();
+      dense::add_product(F->topRows(6), dt, structure->T, F->middleRows(nv, 6));
     }
-    ResidualModelAbstract& residual = *item->cost->get_residual();
-    item->cost->get_activation()->calcDiff(data->activation, data->residual->r);
-    const Vector &slope = data->activation->Ar, &curvature = data->activation->Arr.diagonal();
-    if (slope.isZero(0) && curvature.isZero(0)) continue;  // a barrier that nothing touches
-    residual.calcDiff(data->residual, x, u);
-    const Matrix &Rx = data->residual->Rx, &Ru = data->residual->Ru;
-
-    if (is<ResidualModelControl>(residual)) {
-      out.Lu += weight * slope;
-      out.Luu.diagonal() += weight * curvature;
-    } else if (is<ResidualModelState>(residual)) {
-      const Eigen::Matrix<double, 6, 6> base = Rx.topLeftCorner<6, 6>();
-      out.Lx.head<6>() += weight * base.transpose() * slope.head<6>();
-      out.Lx.tail(nx - 6) += weight * slope.tail(nx - 6);
-      out.Lxx.topLeftCorner<6, 6>() += base.transpose() * (weight * curvature.head<6>()).asDiagonal() * base;
-      out.Lxx.diagonal().tail(nx - 6) += weight * curvature.tail(nx - 6);
-    } else {
-      const bool general = residual.get_v_dependent() || residual.get_u_dependent();
-      const Index states = general ? nx : nv, controls = general ? nu : 0;
-      auto columns = gathered[general].middleCols(counts[general], slope.size());
-      dense::transpose(columns.topRows(states), 1, Rx.leftCols(states));
-      dense::transpose(columns.bottomRows(controls), 1, Ru.leftCols(controls));
-      dense::add_product(out.Lx.head(states), weight, columns.topRows(states), slope);
-      dense::add_product(out.Lu.head(controls), weight, columns.bottomRows(controls), slope);
-      for (Index i = 0; i < slope.size(); ++i) {
-        if (curvature[i] == 0) continue;
-        gathered[general].col(counts[general]) = columns.col(i);
-        weights_[general][counts[general]++] = weight * curvature[i];
-      }
-    }
+    data.Fx.topLeftCorner<6, 6>() += structure->J;
+    data.Fx.diagonal().segment(6, nv - 6).array() += 1;
   }
 
-  for (const bool general : {false, true}) {
-    const Index states = general ? nx : nv, controls = general ? nu : 0;
-    const auto R = gathered[general].leftCols(counts[general]);
-    auto W = weighted_(R.rows(), R.cols());
-    W = R * weights_[general].head(R.cols()).asDiagonal();
-    dense::add_product(out.Lxx.topLeftCorner(states, states), 1, W.topRows(states), R.topRows(states).transpose());
-    dense::add_product(out.Lxu.leftCols(controls), 1, W.topRows(states), R.bottomRows(controls).transpose());
-    dense::add_product(out.Luu.leftCols(controls), 1, W.bottomRows(controls), R.bottomRows(controls).transpose());
-  }
+  auto& inner = static_cast<DifferentialActionDataContactFwdDynamics&>(*static_cast<IntegratedActionDataEuler&>(data).differential);
+  costs_.evaluate(*model.get_costs(), *inner.costs, {x, u, robot_, wrenches_, forces}, dt, structure, data);
 }
 
 }  // namespace motionmem

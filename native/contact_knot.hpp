@@ -1,36 +1,42 @@
 // A faster way to evaluate a stock knot of contact dynamics under semi-implicit Euler.
 //
-// The user's models stay as they are, so their references and weights can change at any time. The results land in
-// the knot's own data, except for the differential data's and the single costs' derivatives, which are never formed.
+// It reads the user's own models, so their references and weights can change at any time. It fills in the knot's
+// next state, cost and derivatives, and leaves the inner data (Pinocchio's, the contacts', the costs') alone.
 #pragma once
 
-#include <crocoddyl/core/action-base.hpp>
-
+#include "contact_costs.hpp"
 #include "riccati.hpp"
 
 namespace motionmem {
 
 class ContactKnot {
  public:
-  // Whether the model is such a knot, with no constraints, and with only costs whose needs are known.
+  // Whether the model is such a knot: a floating base, 6D contacts in their own frames, known costs, no constraints.
   static bool suits(const crocoddyl::ActionModelAbstract& model);
 
-  void calc(crocoddyl::ActionModelAbstract& model, crocoddyl::ActionDataAbstract& data, const Vector& x,
-            const Vector& u);
-
-  // After `calc`, this class's or the model's own.
-  Structure calcDiff(crocoddyl::ActionModelAbstract& model, crocoddyl::ActionDataAbstract& data, const Vector& x,
-                     const Vector& u);
+  // Like the model's `calc` or, given a structure to fill in, like its `calc` and `calcDiff`.
+  void evaluate(const crocoddyl::ActionModelAbstract& model, crocoddyl::ActionDataAbstract& data, const Vector& x,
+                const Vector& u, Structure* structure = nullptr);
 
  private:
-  struct Parts;
+  using View = dense::Scratch::View;
+  struct Contact {
+    int body;
+    Pose pose;
+    double damping;
+    Eigen::Matrix<double, 6, 6> stiffness;  // the Baumgarte term's derivative by the frame's twist
+  };
 
-  dense::Scratch::View stack(const Parts& knot, Index rows);
-  dense::Scratch::View solve_contacts(const Parts& knot, dense::Scratch::View stack, dense::Scratch::View drift);
-  void add_costs(const Parts& knot, const Vector& x, const Vector& u);
+  void find_contacts(const crocoddyl::ActionModelAbstract& model, View jacobian, View drift, bool derivatives);
+  void differentiate_contacts(View drift) const;
+  View solve(View stack, View drift, double damping);
 
-  dense::Scratch stack_, schur_, drift_, residuals_[2], weighted_;
-  Vector weights_[2];
+  FloatingRobot robot_;
+  ContactCosts costs_;
+  std::vector<Contact> contacts_;
+  std::vector<Wrench> wrenches_;
+  dense::Scratch stack_, system_, schur_, drift_;
+  Vector bias_, acceleration_, step_;
 };
 
 }  // namespace motionmem

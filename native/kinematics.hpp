@@ -72,19 +72,6 @@ class Kinematics {
   const Index nq, nv;
 
  private:
-  // Nearly every joint turns about one of its frame's axes, which changes only two columns.
-  static void turn(Matrix3& R, const Vector3& axis, double angle) {
-    for (int i = 0; i < 3; ++i) {
-      if (std::abs(axis[i]) != 1) continue;
-      const double c = std::cos(angle), s = axis[i] * std::sin(angle);
-      const Vector3 first = R.col((i + 1) % 3), second = R.col((i + 2) % 3);
-      R.col((i + 1) % 3) = c * first + s * second;
-      R.col((i + 2) % 3) = c * second - s * first;
-      return;
-    }
-    R = R * Eigen::AngleAxisd(angle, axis).toRotationMatrix();
-  }
-
   enum class Kind { Fixed, Revolute, Prismatic, Floating };
   struct Joint {
     Kind kind;

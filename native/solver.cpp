@@ -9,14 +9,9 @@ void Fast<Stock>::differentiate(std::size_t t, ContactKnot& contact) {
   auto& model = *this->problem_->get_runningModels()[t];
   const auto& data = this->problem_->get_runningDatas()[t];
   const Vector &x = this->xs_[t], &u = this->us_[t];
+  if (ContactKnot::suits(model)) return contact.evaluate(model, *data, x, u, &structures_[t]);
   // After the first iteration, the rollout has left each knot's data at this point.
-  const bool fresh = this->iter_ == 0;
-  if (ContactKnot::suits(model)) {
-    if (fresh) contact.calc(model, *data, x, u);
-    structures_[t] = contact.calcDiff(model, *data, x, u);
-    return;
-  }
-  if (fresh) model.calc(data, x, u);
+  if (this->iter_ == 0) model.calc(data, x, u);
   model.calcDiff(data, x, u);
   const auto* arm = dynamic_cast<const ArmAction*>(&model);
   structures_[t].euler = arm != nullptr;
@@ -130,7 +125,7 @@ void Fast<Stock>::forwardPass(double length) {
     u = this->us_[t] - length * this->k_[t] - this->K_[t].lazyProduct(this->dx_[t]);
     if (kBox && model.get_has_control_limits()) u = u.cwiseMax(model.get_u_lb()).cwiseMin(model.get_u_ub());
     if (ContactKnot::suits(model)) {
-      contacts_[0].calc(model, *data, x, u);
+      contacts_[0].evaluate(model, *data, x, u);
     } else if (model.get_nu() > 0) {
       model.calc(data, x, u);
     } else {

@@ -31,6 +31,19 @@ struct Pose {
   Vector3 operator*(const Vector3& point) const { return R * point + p; }
 };
 
+// Nearly every joint turns about one of its frame's axes, which changes only two columns.
+inline void turn(Matrix3& R, const Vector3& axis, double angle) {
+  for (int i = 0; i < 3; ++i) {
+    if (std::abs(axis[i]) != 1) continue;
+    const double c = std::cos(angle), s = axis[i] * std::sin(angle);
+    const Vector3 first = R.col((i + 1) % 3), second = R.col((i + 2) % 3);
+    R.col((i + 1) % 3) = c * first + s * second;
+    R.col((i + 2) % 3) = c * second - s * first;
+    return;
+  }
+  R = R * Eigen::AngleAxisd(angle, axis).toRotationMatrix();
+}
+
 // Eigen checks no sizes in a release build, so whatever comes from Python passes through here.
 inline void require_size(Index size, Index expected, const char* name) {
   if (size != expected) {

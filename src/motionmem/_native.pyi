@@ -105,7 +105,7 @@ class PseudoHuber(crocoddyl.ActivationModelAbstract):
     def __init__(self, size: int, scale: float, /) -> None: ...
 
 class FastFDDP(crocoddyl.SolverFDDP):
-    """Gives the stock solver's iterates, sooner. It leaves `Qxx` unfilled, and a fused knot's inner derivatives."""
+    """Gives the stock solver's iterates, sooner. It leaves `Qxx` unfilled, and a fused knot's inner data."""
 
     def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
 

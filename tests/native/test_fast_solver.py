@@ -50,11 +50,16 @@ def contact_problem(model, knots=12, frame=pin.LOCAL, extra=None):
             add(f"cone{foot}", crocoddyl.ResidualModelContactWrenchCone(state, foot, cone, nu), 1e-3, barrier)
             add(f"force{foot}", crocoddyl.ResidualModelContactForce(state, foot, pin.Force.Zero(), 6, nu), 1e-6)
             add(f"place{foot}", crocoddyl.ResidualModelFramePlacement(state, foot, data.oMf[foot], nu), 10)
-            add(f"speed{foot}", crocoddyl.ResidualModelFrameVelocity(state, foot, pin.Motion.Zero(), frame, nu), 1)
+            translation = crocoddyl.ResidualModelFrameTranslation(state, foot, np.zeros(3), nu)
+            add(f"near{foot}", translation, 1, crocoddyl.ActivationModelQuadFlatLog(3, 0.2))
+            friction = crocoddyl.FrictionCone(np.eye(3), 0.05)
+            add(f"slip{foot}", crocoddyl.ResidualModelContactFrictionCone(state, foot, friction, nu), 1e-6)
+            support = crocoddyl.CoPSupport(np.eye(3), np.array([0.2, 0.1]))
+            pressure = crocoddyl.ResidualModelContactCoPPosition(state, foot, support, nu)
+            add(f"pressure{foot}", pressure, 1e-5, crocoddyl.ActivationModelQuad(4))
         add("state", crocoddyl.ResidualModelState(state, x0, nu), 1)
         add("control", crocoddyl.ResidualModelControl(state, nu), 1e-3)
         add("com", crocoddyl.ResidualModelCoMPosition(state, np.array([0, 0.05, 0.7]), nu), 100)
-        add("momentum", crocoddyl.ResidualModelCentroidalMomentum(state, np.zeros(6), nu), 1e-2)
         add("off", crocoddyl.ResidualModelControl(state, np.ones(nu)), 1e3)
         costs.changeCostStatus("off", False)
         if extra:
@@ -73,7 +78,8 @@ def contact_problem(model, knots=12, frame=pin.LOCAL, extra=None):
 
 def iterate(kind, problem, iterations, threads=1):
     rng, state = np.random.default_rng(1), problem.terminalModel.state
-    xs = [state.integrate(problem.x0, 0.01 * rng.normal(size=problem.ndx)) for _ in range(problem.T + 1)]
+    spread = np.repeat([0.01, 0.2], problem.ndx // 2) if problem.nx > problem.ndx else 0.01
+    xs = [state.integrate(problem.x0, spread * rng.normal(size=problem.ndx)) for _ in range(problem.T + 1)]
     us = [rng.normal(size=model.nu) for model in problem.runningModels]
     problem.nthreads = threads
     solver = kind(problem)
@@ -91,7 +97,8 @@ def assert_same(ours, stock, tolerance=1e-8):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_one_iteration_on_contacts_equals_stock(legs, instruction_set, frame, threads):
     problem = contact_problem(legs, frame=frame)
-    assert [_native.is_fused(model) for model in problem.runningModels] == [True] * 12 + [False, True]
+    fused = frame == pin.LOCAL
+    assert [_native.is_fused(model) for model in problem.runningModels] == [fused] * 12 + [False, fused]
     stock = iterate(crocoddyl.SolverFDDP, contact_problem(legs, frame=frame), 1)
     assert_same(iterate(_native.FastFDDP, problem, 1, threads), stock)
 
