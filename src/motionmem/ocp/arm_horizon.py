@@ -13,9 +13,12 @@ from motionmem.ocp.arm import SWEEP_STEP, Arm
 from motionmem.ocp.arm_problem import ArmSettings, Settings, make_knot
 from motionmem.ocp.horizon import Horizon, parameter_gain
 from motionmem.ocp.lookout import Lookout
+from motionmem.ocp.problems import use_one_thread
 from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
+COARSE_STEP = 2 * SWEEP_STEP
+SHORTER_STEPS = (0.5, 0.25, 0.1, 0.03)
 BRAKING_KNOTS = 50
 BANDWIDTH = 20.0  # rad/s, of the feedback while braking
 
@@ -86,7 +89,12 @@ class ArmHorizon(Horizon):
         self.period, self.collider = tuning.period, arm.collider(scene)
         self.least_saving = tuning.pull * tuning.near * tuning.stay * tempo / 2
         self._lookout = Lookout()
-        self._flow = FlowingSteps(tuning.period, tuning.knots, tuning.duration * tempo)
+        # Joints that turn twice round make longer detours, which need more knots and more checks between them.
+        ranges = np.where(arm.robot.continuous, 2 * np.pi, np.minimum(arm.upper - arm.lower, 4 * np.pi))
+        longest = float((ranges / (settings.pace * arm.robot.velocity)).max())
+        self._stretch = float(np.clip(1.1 * longest / (tuning.duration * tempo), 1, 3))
+        self._duration, self._haste = tuning.duration * tempo * self._stretch, settings.margins.share / settings.pace
+        self._flow = FlowingSteps(tuning.period, round(tuning.knots * self._stretch**0.5), self._duration)
         self._grids = [self._build(dts, settings) for dts in self._flow.phases]
         self._use(self._grids[0])
 
@@ -96,7 +104,11 @@ class ArmHorizon(Horizon):
 
     def aim(self, now: Query, time: float) -> None:
         arm, q = self.arm, now.x0[: self.arm.n]
-        self.collider.set_obstacles(self._lookout.table(self.scene if now.scene is None else now.scene, time))
+        scene = self.scene if now.scene is None else now.scene
+        table = self._lookout.table(scene, time)
+        self.collider.set_obstacles(table)
+        # Stopping short is safe only among obstacles that rest, and of no use to a robot that already touches.
+        self._wary = len(table) == len(scene) and self.collider.is_free(q)
         self._use(self._grids[self._flow.phase(time)])
         self.solver.problem.x0 = now.x0
         knots, spans = self._grid.knots, self._grid.spans
@@ -119,36 +131,56 @@ class ArmHorizon(Horizon):
         return self._follow(q + self._grid.pushed * v)
 
     def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
-        """The result obeys the dynamics from the measured state, so that costs compare fairly."""
+        """The result obeys the dynamics from the measured state, so that costs compare fairly.
+
+        If it would collide, it stops short instead.
+        """
         n, x, times = self.arm.n, self.now.x0, plan.times
         path = resampling(plan.dts, self._grid.times + elapsed) @ plan.xs[:, :n]
         knot = min(int(np.searchsorted(times, elapsed, side="right")), len(plan.dts)) - 1
         share = min((elapsed - times[knot]) / plan.dts[knot], 1.0)
         v = (1 - share) * plan.xs[knot, n:] + share * plan.xs[knot + 1, n:]
         path += self.arm.whole_turns(x[:n] - path[0])
-        return self._follow(path + self._grid.moved * (x[:n] - path[0]) + self._grid.pushed * (x[n:] - v))
+        path += self._grid.moved * (x[:n] - path[0]) + self._grid.pushed * (x[n:] - v)
+        if self._wary and (hit := self.collider.first_collision(path, COARSE_STEP)) > 1:
+            times = self._grid.times
+            slowed = times[hit - 1] * np.tanh(times / times[hit - 1])
+            path = np.column_stack([np.interp(slowed, times, joint) for joint in path.T])
+        return self._follow(path)
+
+    def vet(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
+        """Penalties alone let a step hop through a thin obstacle to a far goal. Such a step is shortened."""
+        before, after = guess.xs[:, : self.arm.n], plan.xs[:, : self.arm.n]
+        if not self._wary or self._is_free(after) or not self._is_free(before):
+            return plan
+        bar = super().cost(guess)
+        for share in SHORTER_STEPS:
+            shorter = self._follow(path := before + share * (after - before))
+            if self._is_free(path) and super().cost(shorter) < bar:
+                return shorter
+        return guess
 
     def question(self) -> Query | None:
         return self.now if self._miss(self.now.x0) > self.tuning.near else None
 
     def adopt(self, guess: Trajectory) -> Trajectory:
         path = spline(guess.times, guess.xs[:, : self.arm.n])
-        # A motion that outlasts the horizon is hurried, since one that stops halfway would never look cheaper.
-        hurry = max(1.0, guess.duration / self._grid.times[-2])
+        # A motion that outlasts the horizon is hurried as far as the limits allow, so that its end may be seen.
+        hurry = max(1.0, min(guess.duration / self._grid.times[-2], self._haste))
         return self._follow(path(np.minimum(self._grid.times * hurry, guess.duration)))
 
     def cost(self, plan: Trajectory) -> float:
         """A plan that ends short of the goal stays there for good, which no finite horizon charges enough for."""
         tuning = self.tuning
         share = float(np.clip(self._miss(plan.xs[-1]) / tuning.near - 0.5, 0, 1))
-        return super().cost(plan) + share * tuning.pull * tuning.shortfall * tuning.duration * self.tempo
+        return super().cost(plan) + share * tuning.pull * tuning.shortfall * self._duration
 
     def admits(self, candidate: Trajectory) -> bool:
         path, speeds = candidate.xs[:, : self.arm.n], np.abs(candidate.xs[:, self.arm.n :])
         if (speeds > np.maximum(self.arm.robot.velocity, speeds[0])).any():
             return False
         # A robot that is already touching must be allowed a way out.
-        return self.collider.first_collision(path, 2 * SWEEP_STEP) < 0 or not self.collider.is_free(path[0])
+        return self._is_free(path) or not self.collider.is_free(path[0])
 
     def goal_gain(self, plan: Trajectory) -> Array:
         n, goal, tuning = self.arm.n, self.now.goal, self.tuning
@@ -180,6 +212,9 @@ class ArmHorizon(Horizon):
         inertias = dynamics.torques(qs, 0 * qs, np.tile(np.eye(n), (len(motion.dts), 1))) - dynamics.gravity(qs)
         return [np.hstack([BANDWIDTH**2 * M, 2 * BANDWIDTH * M]) for M in inertias.reshape(-1, n, n)]
 
+    def _is_free(self, path: Array) -> bool:
+        return self.collider.first_collision(path, COARSE_STEP) < 0
+
     def _miss(self, x: Array) -> float:
         """How far a state is from the goal, m."""
         q, goal, lever = x[: self.arm.n], self.now.goal, self.tuning.lever
@@ -195,11 +230,11 @@ class ArmHorizon(Horizon):
 
     def _build(self, dts: Array, settings: ArmSettings) -> _Grid:
         arm, tuning, tempo, weights = self.arm, self.tuning, self.tempo, settings.joint_weights(self.arm)
-        times, spans = np.concatenate([[0.0], np.cumsum(dts)]), np.append(dts, tuning.stay * tempo)
+        times, spans = np.concatenate([[0.0], np.cumsum(dts)]), np.append(dts, tuning.stay * tempo * self._stretch)
         knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in spans]
         damping = np.outer([*tuning.velocity * dts, tuning.rest * tempo], weights) * tempo**2
         for knot, span, sweep, row in zip(knots, spans, [0.0, *dts], damping, strict=True):
-            knot.dt, knot.sweep, knot.substeps = span, sweep, int(np.ceil(tuning.substeps * sweep / dts.max()))
+            knot.dt, knot.sweep, knot.substeps = span, sweep, int(np.ceil(tuning.substeps * self._stretch * sweep / dts.max()))
             knot.limit_weights = knot.limit_weights * np.repeat([1, tuning.speed_limits, 1], arm.n)
             knot.collision_weight = tuning.collision * span * min(tempo, 2) ** 2  # a sluggish arm cuts closer
             knot.state_weights = np.concatenate([np.zeros(arm.n), row])
@@ -208,8 +243,7 @@ class ArmHorizon(Horizon):
             knot.position_weight = 0.0 if self.in_joints else tuning.pull / tuning.near * span
             knot.hand_scale = tuning.near
         problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), knots[:-1], knots[-1])
-        if problem.nthreads > 1:
-            problem.nthreads = 1
+        use_one_thread(problem)
         phase = np.minimum(times / (tuning.mending * tempo), 1)[:, None]
         moved, pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * times[:, None]
         return _Grid(_native.ArmSolver(problem), knots, dts, times, spans, damping, moved, pushed)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFlo
 from motionmem import _native
 from motionmem.motion import MAX_KNOTS, Array
 from motionmem.ocp.arm import Arm
+from motionmem.ocp.problems import use_one_thread
 
 
 class Settings(BaseModel):
@@ -89,7 +90,7 @@ class ArmProblem:
             knot.collision_weight, knot.substeps = self.weights.collision / knots, settings.substeps
             knot.hardness = self.weights.hardness
         self.problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), [self.running] * knots, self.terminal)
-        self.problem.nthreads = 1
+        use_one_thread(self.problem)
 
     def update(self, x0: Array, goal: Array, in_joints: bool, duration: float) -> crocoddyl.ShootingProblem:
         """The goal is a configuration if `in_joints`, else a position or pose of the hand."""

@@ -5,6 +5,7 @@ import crocoddyl
 from motionmem.motion import Array, Scene
 from motionmem.ocp.biped import Biped
 from motionmem.ocp.contact_knots import ContactWeights, FinalKnot, ImpactKnot, Knot, MovingKnot
+from motionmem.ocp.problems import use_one_thread
 from motionmem.ocp.schedule import Schedule
 
 
@@ -25,7 +26,7 @@ class ContactProblem:
         self._final = FinalKnot(biped, weights)
         models = [knot.model for knot in self._knots]
         self.problem = crocoddyl.ShootingProblem(biped.state.zero(), models, self._final.model)
-        self.problem.nthreads = 1
+        use_one_thread(self.problem)
 
     def aim(self, x0: Array, schedule: Schedule, scene: Scene, end: Array) -> crocoddyl.ShootingProblem:
         """Update the problem in place. It should end at the state `end`."""

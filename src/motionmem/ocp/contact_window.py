@@ -11,6 +11,7 @@ from motionmem import _native
 from motionmem.motion import Array
 from motionmem.ocp.biped import Biped
 from motionmem.ocp.contact_knots import ContactWeights, FinalKnot, MovingKnot
+from motionmem.ocp.problems import use_one_thread
 
 # A real foot stays where it lands, so only its velocity is corrected. Without this a walk falls after one step.
 DAMPING = 50.0  # 1/s
@@ -48,7 +49,7 @@ class ContactWindow:
         models, datas = [knot.model for knot, _ in self._knots], [data for _, data in self._knots]
         final = self._final.model
         self.problem = crocoddyl.ShootingProblem(biped.state.zero(), models, final, datas, final.createData())
-        self.problem.nthreads = 1
+        use_one_thread(self.problem)
         self._aim_end(moments[-1])
 
     def append(self, moment: Moment) -> None:

@@ -15,6 +15,7 @@ from motionmem.ocp import problems
 from motionmem.ocp.arm_problem import Settings
 from motionmem.ocp.collision import make_collider
 from motionmem.ocp.horizon import Horizon, Scouting
+from motionmem.ocp.problems import use_one_thread
 from motionmem.world.robot import Robot
 
 SWEEP_STEP = 0.005  # m, and of a quaternion's parts, which makes 0.01 rad
@@ -117,8 +118,7 @@ class FlightProblem:
         )
         knots = [crocoddyl.IntegratedActionModelEuler(flying, settings.dt) for _ in range(settings.knots)]
         self.problem = crocoddyl.ShootingProblem(level, knots, crocoddyl.IntegratedActionModelEuler(arrived, 0.0))
-        if self.problem.nthreads > 1:
-            self.problem.nthreads = 1
+        use_one_thread(self.problem)
 
     def update(self, x0: Array, goal: Array, scene: Scene) -> crocoddyl.ShootingProblem:
         self.problem.x0, self._goal.reference = x0, goal

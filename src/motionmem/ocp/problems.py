@@ -20,6 +20,12 @@ def fddp(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverFDDP:
     return _native.FastFDDP(problem)
 
 
+def use_one_thread(problem: crocoddyl.ShootingProblem) -> None:
+    """The other cores are better spent on other solves, or on the memory beside a controller."""
+    if problem.nthreads > 1:  # setting it prints a warning once a Python-derived model has turned threads off
+        problem.nthreads = 1
+
+
 def time_steps(problem: crocoddyl.ShootingProblem) -> Array:
     """Each knot's `dt`, s. Without one, a knot lasts 1, or 0 if it has no controls, like an impact."""
     steps = [(getattr(model, "dt", None), model.nu) for model in problem.runningModels]

@@ -9,6 +9,7 @@ from motionmem import _native
 from motionmem.motion import Array
 from motionmem.ocp.arm_problem import Settings
 from motionmem.ocp.biped import SIDES, Biped
+from motionmem.ocp.problems import use_one_thread
 
 
 class StandingWeights(Settings):
@@ -76,8 +77,7 @@ class StandingProblem:
         self._knots = [self._knot(self._running, pair) for pair in gains]
         final = self._knot(self._final, gains[-1])
         self.problem = crocoddyl.ShootingProblem(home, self._knots, final)
-        if self.problem.nthreads > 1:
-            self.problem.nthreads = 1
+        use_one_thread(self.problem)
 
     def set_steps(self, dts: Array) -> None:
         for knot, dt in zip(self._knots, dts.tolist(), strict=True):

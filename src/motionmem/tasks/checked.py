@@ -77,8 +77,7 @@ class CheckedTask:
                 raise self._error("problem", "has no running models")
             if np.abs(problem.x0 - query.x0).max() > validity.SLACK:
                 raise self._error("problem", "does not start at query.x0")
-            if problem.nthreads > 1:  # setting it prints a warning where a Python-derived model has turned threads off
-                problem.nthreads = 1  # knots this small lose more to threads than they gain
+            problems.use_one_thread(problem)
             protect_models()
             self._built = query, problem, problems.time_steps(problem)
         return self._built[1]
