@@ -16,7 +16,9 @@ from motionmem.tasks.arm_scenarios import PoleScenario, jumping_target
 
 def main(checkpoint: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        memory = mm.load(checkpoint) if checkpoint else mm.train(mm.generate("talos-pole", 200, out=folder), "nearest")
+        memory = (
+            mm.load(checkpoint) if checkpoint else mm.train(mm.generate("talos-pole", 200, out=folder), model="nearest")
+        )
     pole_alone = PoleScenario(memory.task, np.random.default_rng(0), target=jumping_target)
     for label, scenario in ("With the pole alone", pole_alone), ("With the ball", "moving-obstacle"):
         run = mm.simulate(memory, seconds=3, scenario=scenario)

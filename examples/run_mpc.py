@@ -18,7 +18,9 @@ TARGET = np.array([0.65, 0.6, 0.0])
 
 def main(checkpoint: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        memory = mm.load(checkpoint) if checkpoint else mm.train(mm.generate("talos-pole", 200, out=folder), "nearest")
+        memory = (
+            mm.load(checkpoint) if checkpoint else mm.train(mm.generate("talos-pole", 200, out=folder), model="nearest")
+        )
     task = memory.task
     model = task.arm.robot.model
     data = model.createData()

@@ -206,6 +206,26 @@ def test_a_task_of_three_methods_is_controlled_on_its_own_problem():
         mm.simulate(memory)
 
 
+def test_a_far_goal_cannot_pull_a_plan_through_a_thin_wall():
+    memory, wall = small_arm(), mm.Scene([mm.Obstacle("box", [2, 0.002, 3], [1.2, 0, 0])])
+    x, goal = np.array([-1.5, 0, 0, 0, 0, 0]), np.array([1.5, 0, 0])
+    controller, collider = mm.Controller(memory, use_memory=False), memory.task.arm.collider(wall)
+    for _ in range(150):
+        policy = controller.step(x, goal, wall)
+        assert collider.first_collision(policy.plan.xs[:, :3], 0.02) < 0
+        for _ in range(10):
+            x = advance(memory.task.arm.robot, x, policy(x))
+    assert -0.7 < x[0] < 0
+
+    horizon = memory.task.make_horizon()
+    horizon.now = mm.Query([-1.5, 0, 0, 0, 0, 0], goal, wall)
+    horizon.aim(horizon.now, 0.0)
+    stay, through = horizon.first_plan(), horizon.adopt(memory.task.line_guess(horizon.now))
+    assert through.xs[-1, 0] == pytest.approx(1.5) and not horizon.admits(through)
+    for safe in horizon.shift(through, 0.01), horizon.vet(stay, through):
+        assert collider.first_collision(safe.xs[:, :3], 0.02) < 0 and -1.5 < safe.xs[-1, 0] < 0
+
+
 def test_a_moving_obstacle_is_also_avoided_where_it_will_be():
     lookout, wall = Lookout(), mm.Obstacle("box", [1, 1, 1], [3, 0, 0])
     for now in np.arange(60) * 0.01:

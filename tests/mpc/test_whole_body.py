@@ -4,7 +4,9 @@ import pytest
 from mpc_arms import remember
 
 import motionmem as mm
+from motionmem.memory.memory import parts_of
 from motionmem.mpc.horizons import improve
+from motionmem.simulation.loop import Disturbances
 from motionmem.simulation.physics import Physics
 from motionmem.tasks.whole_body.scenario import StandingSweep
 
@@ -15,8 +17,6 @@ def memory():
 
 
 def test_a_stored_motion_reaches_its_target_on_planted_feet(memory):
-    from motionmem.memory.memory import parts_of
-
     model = memory.task.body.biped.robot.model
     data = model.createData()
     assert (model.nq, model.nv) == (29, 28)
@@ -73,7 +73,5 @@ def test_without_new_plans_it_comes_to_rest_on_its_feet(memory):
 
 
 def test_nothing_but_its_soles_holds_it_up(memory):
-    from motionmem.simulation.loop import Disturbances
-
     run = mm.simulate(memory, 3, use_memory=False, disturbances=Disturbances(push=3000, push_time=0.05))
     assert run.measures.fell and run.seconds < 3

@@ -144,7 +144,7 @@ class Controller:
         Kr = horizon.goal_gain(plan)
         if not np.isfinite(gains[0].sum() + (0 if Kr is None else Kr.sum())):
             raise ArithmeticError("the gains are not finite")
-        policy = Policy(horizon, plan, gains, Kr, time)
+        policy = Policy(horizon, horizon.vet(guess, plan), gains, Kr, time)
         policy.switched = better is not None
         if self._smooth and policy.switched:
             self._fade_end = time + (FADE if time >= self._urgent_until else 0.0)

@@ -234,7 +234,11 @@ class ArmHorizon(Horizon):
         knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in spans]
         damping = np.outer([*tuning.velocity * dts, tuning.rest * tempo], weights) * tempo**2
         for knot, span, sweep, row in zip(knots, spans, [0.0, *dts], damping, strict=True):
-            knot.dt, knot.sweep, knot.substeps = span, sweep, int(np.ceil(tuning.substeps * self._stretch * sweep / dts.max()))
+            knot.dt, knot.sweep, knot.substeps = (
+                span,
+                sweep,
+                int(np.ceil(tuning.substeps * self._stretch * sweep / dts.max())),
+            )
             knot.limit_weights = knot.limit_weights * np.repeat([1, tuning.speed_limits, 1], arm.n)
             knot.collision_weight = tuning.collision * span * min(tempo, 2) ** 2  # a sluggish arm cuts closer
             knot.state_weights = np.concatenate([np.zeros(arm.n), row])

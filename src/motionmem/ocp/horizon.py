@@ -98,6 +98,10 @@ class Horizon(ABC):
         after, share = np.minimum(before + 1, len(plan.us) - 1), (positions[:-1] - before)[:, None]
         return Trajectory(xs, (1 - share) * plan.us[before] + share * plan.us[after], self.dts)
 
+    def vet(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
+        """The plan to follow, given the one that the cycle's solve made from `guess`. By default, that one."""
+        return plan
+
     def question(self) -> Query | None:
         """What to ask the memory now, or None if it cannot help."""
         return self.now

@@ -24,6 +24,7 @@ from motionmem.tasks.legged.talos import FEET
 from motionmem.tasks.talos_pole import PoleTask, talos_pole
 from motionmem.tasks.whole_body.body import Body
 from motionmem.tasks.whole_body.horizon import WholeBodyHorizon
+from motionmem.tasks.whole_body.pictures import StandingPictures
 from motionmem.tasks.whole_body.scenario import StandingSweep
 from motionmem.world.robot import Robot, RobotSpec, load_robot
 
@@ -174,6 +175,9 @@ class WholeBodyPoleTask(Task):
 
     def make_scenario(self, name: str, rng: np.random.Generator) -> StandingSweep:
         return StandingSweep(self.body, rng)
+
+    def task_pictures(self) -> StandingPictures:
+        return StandingPictures(self.body)
 
     def trace_points(self, trajectory: Trajectory) -> Array:
         return self.body.hands(trajectory.xs)
