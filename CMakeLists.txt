@@ -15,6 +15,14 @@ target_compile_options(_native PRIVATE -Wall -fno-math-errno)
 target_include_directories(_native SYSTEM PRIVATE
   "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})
 
+# Parsing Pinocchio and Crocoddyl is most of a source's compile time, and takes gigabytes. Two joined units parse
+# them twice in all, which also bounds the memory on a machine with many cores.
+set(FLOATING_BASE ${SOURCES})
+list(FILTER FLOATING_BASE INCLUDE REGEX "/(contact_|floating_|dynamics)[^/]*$")
+set_source_files_properties(${SOURCES} PROPERTIES UNITY_GROUP core)
+set_source_files_properties(${FLOATING_BASE} PROPERTIES UNITY_GROUP floating_base)
+set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+
 # The dense kernels are built once per instruction set, and the processor picks among them at run time.
 function(add_kernels name lanes)
   add_library(${name} OBJECT native/kernels/kernels.cpp)

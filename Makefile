@@ -1,14 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
-.PHONY: install demo test lint
+# Compiling against .venv's own headers, in a folder that stays, lets each build reuse the last one's objects.
+BUILD_DIR := build-dir=$(CURDIR)/.venv/build
+
+.PHONY: install demo lint test dist
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(wildcard native/*)
+$(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(wildcard native/* native/*/*)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[all,dev]"
+	$(BIN)/python -c '$(BUILD_REQUIRES)' > .venv/build-requirements.txt
+	$(PIP) --requirement .venv/build-requirements.txt cmake ninja
+	$(PIP) --no-build-isolation --config-settings "$(BUILD_DIR)" --editable ".[all,dev]"
 	touch $@
 
 demo: install
@@ -22,3 +29,7 @@ lint: install
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+dist: install
+	rm -rf dist
+	$(BIN)/python -m build --no-isolation --sdist --wheel --config-setting "$(BUILD_DIR)"

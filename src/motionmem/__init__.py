@@ -6,6 +6,8 @@ The names listed here are the public interface. Each loads on first use, so impo
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from motionmem import _stack
+
 if TYPE_CHECKING:
     from motionmem.benchmark.bench import bench as bench
     from motionmem.checkpoints.checkpoint import load as load
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from motionmem.world.scenes import load_scene as load_scene
 
 __version__ = "0.1.0"
+
+_stack.check_stack()
 
 _HOMES = {
     "errors": ("InputError", "MotionMemError"),
