@@ -29,13 +29,21 @@ app.command()(speed.speed)
 
 
 def main() -> None:
-    handler = logging.StreamHandler()
+    handler, logger = logging.StreamHandler(), logging.getLogger("motionmem")
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
-    logging.getLogger("motionmem").addHandler(handler)
+    logger.addHandler(handler)
     try:
         app(prog_name="motionmem")
     except MotionMemError as error:
         complain(f"Error: {error}")
         sys.exit(BAD_INPUT)
+    except OSError as error:
+        # One that names a file is about a path that the user gave. Any other is a fault, and keeps its traceback.
+        if error.filename is None:
+            raise
+        complain(f"Error: {error.filename}: {error.strerror}. Check the path and its permissions.")
+        sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        logger.removeHandler(handler)

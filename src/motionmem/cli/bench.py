@@ -63,8 +63,10 @@ def bench(
     print_benchmark(result)
     if json is not None:
         common.write_json(json, result.to_json())
+        print(f"Wrote {json}")
     if keep is not None:
         keep_trajectories(result, keep, memory.task.exported_joints())
+        print(f"Wrote {common.counted(sum(run.valid for run in result.runs), 'trajectory', 'trajectories')} to {keep}")
     if report is not None:
         from motionmem.benchmark.report import write_report
 
@@ -117,9 +119,8 @@ def print_benchmark(result: "Benchmark") -> None:
             for each in summaries
         ]
         if rows:
-            common.print_table(
-                f"{result.task}, {tag or ', '.join(shared) or 'all'}: {summaries[0].queries} queries", columns, rows
-            )
+            count = common.counted(summaries[0].queries, "query", "queries")
+            common.print_table(f"{result.task}, {tag or ', '.join(shared) or 'all'}: {count}", columns, rows)
     print(
         "Iterations are median / 90th percentile, and the rest medians. A failure counts as endless, shown by a dash."
     )

@@ -25,7 +25,7 @@ Seed = Annotated[int, typer.Option(help="Seed of all randomness.")]
 Problems = Annotated[
     Path | None, typer.Option(metavar="DIR", help="MoveIt sceneNNNN.yaml and requestNNNN.yaml pairs, as the queries.")
 ]
-WorkerCount = Annotated[int | None, typer.Option("--workers", help="Processes to solve in.")]
+WorkerCount = Annotated[int | None, typer.Option("--workers", metavar="W", help="Processes to solve in.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to solve on.")]
 Wandb = Annotated[bool, typer.Option("--wandb", help="Log the run to Weights & Biases.")]
 JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the measurements as JSON.")]
@@ -41,12 +41,22 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for number, column in enumerate(columns):
         table.add_column(column, justify="left" if number < words else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+    width = None if sys.stdout.isatty() else 200
+    console = Console(markup=False, emoji=False, highlight=False, color_system=None, width=width)
+    with console.capture() as captured:
+        console.print(table)
+    lines = [*([title] if title else []), *captured.get().splitlines(), ""]
+    print("\n".join(line.rstrip() for line in lines))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """Like "1 query" or "2 queries"."""
+    return f"{count} {one if count == 1 else many or one + 's'}"
 
 
 def figure(value: float | None, form: str = ".3g") -> str:
@@ -101,17 +111,20 @@ def check_output(path: Path | None, flag: str, *, folder: bool = False) -> None:
     """Refuse a path that cannot be written, before the work that would fill it."""
     if path is None:
         return
-    if os.path.exists(path) and path.is_dir() != folder:  # noqa: PTH110, as Path's raises for a name that is too long
-        raise InputError(
-            f"{flag}: {path} is a {'file' if folder else 'folder'}. Name a {'folder' if folder else 'file'}."
-        )
-    parent = next(each for each in path.absolute().parents if os.path.exists(each))  # noqa: PTH110
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(f"{flag}: cannot write {path}, because {parent} is not a folder that you may write to.")
+    wanted = "folder" if folder else "file"
+    try:
+        if path.exists() and not (path.is_dir() if folder else path.is_file()):
+            raise InputError(f"{flag}: {path} exists, and is not a {wanted}. Name a {wanted}.")
+        place = path.absolute()
+        nearest = next(each for each in (*[place] * folder, *place.parents) if each.exists())
+    except OSError as error:
+        raise InputError(f"{flag}: cannot write {path}: {error.strerror}. Name another {wanted}.") from error
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{flag}: cannot write {path}, because {nearest} is not a folder that you may write to.")
 
 
 def write_json(path: Path, data: Any) -> None:
     from motionmem.storage.files import write_atomically
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, (json.dumps(data, indent=1, allow_nan=False) + "\n").encode())
+    write_atomically(path.resolve(), (json.dumps(data, indent=1, allow_nan=False) + "\n").encode())

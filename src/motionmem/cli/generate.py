@@ -35,7 +35,8 @@ def generate(
     except datasets.GenerationFailed as error:
         common.complain(str(error))
         raise typer.Exit(common.NOT_FOUND) from error
-    print(f"{dataset.path}: {len(dataset)} samples, {len(dataset.failures)} failed queries, {dataset.seconds:.0f} s")
+    failed = common.counted(len(dataset.failures), "failed query", "failed queries")
+    print(f"{dataset.path}: {common.counted(len(dataset), 'sample')}, {failed}, {dataset.seconds:.0f} s")
 
 
 def refine(

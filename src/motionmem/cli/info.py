@@ -1,8 +1,9 @@
 """motionmem info"""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,50 +13,124 @@ from motionmem.errors import InputError
 if TYPE_CHECKING:
     from motionmem.motion import Scene
     from motionmem.tasks.base import Task
+    from motionmem.world.requests import Request
     from motionmem.world.robot import Robot
 
 MOST_ROWS = 50
+KINDS = "Name a dataset, checkpoint, task, URDF, scene, request or folder of problems."
 
 
 def info(
-    path: Annotated[str, typer.Argument(help="A dataset, checkpoint, task, task file, URDF, scene or request.")],
-    task: common.OwnTask = None,
+    path: Annotated[
+        str, typer.Argument(help="A dataset, checkpoint, task, URDF, scene, request or folder of problems.")
+    ],
+    task: Annotated[
+        str | None,
+        typer.Option("--task", metavar="TASK", help="Your own class; or the arm that a scene or request is for."),
+    ] = None,
 ) -> None:
     """Describe a dataset, checkpoint, task, URDF, scene or request, and check it for damage."""
-    from motionmem.storage.folders import folder_kind
-    from motionmem.tasks.registry import load_task
+    from motionmem.tasks.registry import BUILTIN, load_task
 
-    place = Path(path)
-    if place.is_dir():
-        (_checkpoint if folder_kind(place) == "checkpoint" else _dataset)(place, task)
-    elif place.is_file() and place.suffix != ".py":
-        _file(place)
-    elif ".py" not in path and (place.suffix or len(place.parts) > 1):
-        raise InputError(f"{path} does not exist. Name a dataset, checkpoint, task, URDF, scene or request.")
+    place = Path(path).expanduser()
+    if path in BUILTIN or path.endswith(".py") or ".py:" in path:
+        _task(load_task(path))
+    elif path and place.is_dir():
+        _folder(place, task)
+    elif place.is_file():
+        _file(place, task)
+    elif place.suffix or len(place.parts) != 1:
+        raise InputError(f"'{path}' does not exist. {KINDS}")
     else:
         _task(load_task(path))
 
 
-def _file(path: Path) -> None:
+def _folder(path: Path, task: str | None) -> None:
+    from motionmem.storage.folders import folder_kind
+    from motionmem.world.problems import find_problems
+
+    if folder_kind(path) == "checkpoint":
+        _checkpoint(path, task)
+    elif (path / "manifest.json").exists() or any(path.glob("*.safetensors")):
+        _dataset(path, task)
+    elif any(path.rglob("[Rr]equest[0-9]*.*")):
+        families = Counter(problem.name.rpartition("/")[0] or "." for problem in find_problems(path))
+        print(f"Folder of {common.counted(families.total(), 'problem')}")
+        common.print_table("", ["family", "problems"], [(name, str(count)) for name, count in families.items()])
+    else:
+        raise InputError(f"{path} holds no manifest.json, and no MoveIt requests. {KINDS}")
+
+
+def _file(path: Path, task: str | None) -> None:
     """A file's content says what it is, whatever its name."""
+    from motionmem.tasks.arm import ArmTask
+    from motionmem.tasks.registry import load_task
     from motionmem.tasks.task_file import load_task_file
     from motionmem.world.requests import load_request
     from motionmem.world.robot import RobotSpec, load_robot
-    from motionmem.world.scenes import load_scene
-    from motionmem.world.text import read_document, read_text
+    from motionmem.world.scenes import load_scene, scene_from_data
+    from motionmem.world.text import read_document, read_text, read_xml
 
     text = read_text(path)
     if text.lstrip().startswith("<") or path.suffix.lower() in (".urdf", ".xacro"):
+        if path.suffix.lower() == ".srdf" and read_xml(path).find("link") is None:
+            raise InputError(f"{path} is an SRDF, which needs its URDF. Name a task file that gives both.")
         return _robot(load_robot(RobotSpec(urdf=path), need_meshes=False))
-    data = None if path.suffix.lower() == ".scene" or "\n* " in text else read_document(path)
-    keys = set(data) if isinstance(data, dict) else {"world"}
+    owner = None if task is None else load_task(task)
+    robot = owner.arm.robot if isinstance(owner, ArmTask) else None
+    if (path.suffix.lower() == ".scene" and ":" not in text) or "\n* " in f"\n{text}":
+        return _scene(load_scene(path))
+    data = read_document(path)
+    keys = set(data) if isinstance(data, dict) else set()
     if "goal_constraints" in keys:
-        request = load_request(path)
-        print(f"Request\n  start: {dict(request.positions)}\n  goal: {request.goal}")
+        if robot is None and (frames := _robot_frames(data["goal_constraints"])):
+            raise InputError(f"{path}: the goal is relative to '{frames[0]}'. Give its robot with --task FILE.")
+        _request(load_request(path, robot))
     elif keys & {"world", "collision_objects", "robot_state"}:
-        _scene(load_scene(path))
+        frames = [] if robot else _robot_frames(data.get("world"), data.get("fixed_frame_transforms"))
+        _scene(scene_from_data(_with_origins(data, frames), path, robot))
+        if frames:
+            print(f"Note: Poses are relative to {', '.join(frames)}. Give the robot with --task to place them.")
+    elif {"format", "checksum"} <= keys:
+        _folder(path.parent, task)
     else:
         _task(load_task_file(path))
+
+
+def _robot_frames(block: Any, placed: Any = None) -> list[str]:
+    """The frames in a parsed message that only a robot can place: all but the world and those in `placed`."""
+
+    def named(value: Any) -> set[str]:
+        if isinstance(value, dict):
+            return {str(value.get("frame_id") or "").lstrip("/")} | named(list(value.values()))
+        return set().union(*map(named, value)) if isinstance(value, list) else set()
+
+    return sorted(named(block) - named(placed) - {"", "world"})
+
+
+def _with_origins(scene: dict[str, Any], frames: list[str]) -> dict[str, Any]:
+    """A parsed planning scene in which these frames lie at the origin."""
+    given = scene.get("fixed_frame_transforms") or []
+    origins = [{"header": {"frame_id": name}, "child_frame_id": name} for name in frames]
+    return {**scene, "fixed_frame_transforms": origins + given} if isinstance(given, list) else scene
+
+
+def _request(request: "Request") -> None:
+    from motionmem.world.requests import LinkGoal
+
+    goal = request.goal
+    columns = {"start": request.positions, "velocity": request.velocities}
+    if isinstance(goal, LinkGoal):
+        point = f"the point ({_numbers(goal.offset)}) of " if any(goal.offset) else ""
+        turned = "" if goal.orientation is None else f", with orientation ({_numbers(goal.orientation)})"
+        print(f"Request: bring {point}{goal.link} to ({_numbers(goal.position)}){turned}")
+    else:
+        print(f"Request: a goal for {common.counted(len(goal), 'joint')}")
+        columns["goal"] = goal
+    columns = {title: values for title, values in columns.items() if values}
+    joints = dict.fromkeys(name for values in columns.values() for name in values)
+    rows = [(name, *(common.figure(values.get(name), ".5g") for values in columns.values())) for name in joints]
+    common.print_table("", ["joint", *columns], rows)
 
 
 def _dataset(path: Path, task: str | None) -> None:
@@ -129,10 +204,12 @@ def _robot(robot: "Robot") -> None:
 
 
 def _scene(scene: "Scene") -> None:
-    def numbers(values: tuple[float, ...]) -> str:
-        return ", ".join(f"{round(value, 4) + 0.0:g}" for value in values)
-
-    print(f"Scene: {len(scene)} obstacles" + (f", the first {MOST_ROWS} shown" if len(scene) > MOST_ROWS else ""))
-    rows = [(o.name, o.shape, numbers(o.size), numbers(o.position), numbers(o.orientation)) for o in scene]
+    shown = f", the first {MOST_ROWS} shown" if len(scene) > MOST_ROWS else ""
+    print(f"Scene: {common.counted(len(scene), 'obstacle')}{shown}")
+    rows = [(o.name, o.shape, _numbers(o.size), _numbers(o.position), _numbers(o.orientation)) for o in scene]
     if rows:
         common.print_table("", ["name", "shape", "size, m", "position, m", "x, y, z, w"], rows[:MOST_ROWS], words=5)
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(f"{round(value, 4) + 0.0:g}" for value in values)

@@ -30,6 +30,8 @@ def plan(
         raise InputError("--rate applies to the file that --out names. Give --out too.")
     x0, target = _numbers(start, "--start"), _numbers(goal, "--goal")
     common.check_output(out, "--out")
+    if out is not None and out.resolve() in [each.resolve() for each in (request, scene) if each]:
+        raise InputError(f"--out: {out} is also an input, and will not be overwritten. Name another file.")
 
     from motionmem.checkpoints.checkpoint import load
     from motionmem.motion import Query
@@ -54,19 +56,21 @@ def plan(
         check_export(out, joints, rate, len(query.x0))
 
     found = Planner(memory).plan(query)
-    effort = f"{found.iterations} iterations, {1e3 * found.seconds:.1f} ms"
+    effort = f"{common.counted(found.iterations, 'iteration')}, {1e3 * found.seconds:.1f} ms"
     if found.trajectory is None:
         common.complain(f"No valid motion was found ({effort}). Of the last attempt: {found.reason}.")
         raise typer.Exit(common.NOT_FOUND)
+    if out is not None:
+        write_trajectory(out, found.trajectory, joints, rate)
     source = "the teacher" if found.fallback else "the memory"
     print(f"Valid, from {source}: {found.trajectory.duration:.2f} s long, cost {found.cost:.4g}, {effort}")
     if out is not None:
-        write_trajectory(out, found.trajectory, joints, rate)
         print(f"Wrote {out}")
 
 
 def _numbers(text: str | None, flag: str) -> list[float]:
     try:
-        return [float(word) for word in re.findall(r"[^\s,;\[\]()]+", text or "")]
+        # A semicolon does not separate, since those who use one write decimals with a comma.
+        return [float(word) for word in re.findall(r"[^\s,\[\]()]+", text or "")]
     except ValueError as error:
         raise InputError(f"{flag} takes numbers with commas between, like 0.1,-0.5,2 ({error}).") from error

@@ -1,29 +1,32 @@
 """Where an arm's starts and goals lie, as a task file says it, and drawing from there."""
 
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pinocchio as pin
-from pydantic import BeforeValidator, NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from motionmem import _native
 from motionmem.errors import InputError, suggest
 from motionmem.guesses.ik import InverseKinematics
 from motionmem.motion import Array
 from motionmem.ocp.arm_problem import Settings
+from motionmem.world.messages import Quaternion, Vector
+from motionmem.world.schema import Number, without_blanks
 
 POSTURE_TRIES = 5000
 TARGET_TRIES = 300
 SEEDS_PER_TARGET = 32
 
-Point = tuple[float, float, float]
+GOAL_TYPES = ("joints", "position", "pose")
 
 
 class Box(Settings):
     """Between two corners in the world frame, m."""
 
-    min: Point
-    max: Point
+    min: Vector
+    max: Vector
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -35,13 +38,22 @@ class Box(Settings):
 class Region(Settings):
     """A set of postures. With nothing given, all those that are free."""
 
-    joints: dict[str, float | tuple[float, float]] = {}  # a value or a range, rad
-    region: Annotated[list[Box], BeforeValidator(lambda boxes: [boxes] if isinstance(boxes, dict) else boxes)] = []
-    orientation: tuple[float, float, float, float] | None = None  # of the hand, x, y, z, w
+    joints: dict[str, Number | tuple[Number, Number]] = Field({})  # a value or a range, rad
+    region: Annotated[list[Box], BeforeValidator(lambda boxes: [boxes] if isinstance(boxes, dict) else boxes)] = Field(
+        []
+    )
+    orientation: Quaternion | None = None  # of the hand, x, y, z, w
     tilt: NonNegativeFloat = 0.0  # how far the hand may turn from `orientation`, rad
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_blanks(cls, data: Any) -> Any:
+        return without_blanks(cls, data)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.tilt and self.orientation is None:
+            raise ValueError("a tilt needs an orientation to tilt from: [x, y, z, w]")
         if self.orientation is not None and not self.region:
             raise ValueError("an orientation needs a region: {min: [x, y, z], max: [x, y, z]}")
         if self.orientation is not None and not np.linalg.norm(self.orientation) > 1e-6:
@@ -59,15 +71,17 @@ class Goal(Region):
     @classmethod
     def _infer_type(cls, data: Any) -> Any:
         if isinstance(data, str):
-            data = {"type": data} if data in ("joints", "position", "pose") else {"frame": data}
-        if isinstance(data, dict) and "type" not in data and data.get("frame"):
+            data = {"type": data} if data.strip().lower() in GOAL_TYPES else {"frame": data.strip()}
+        if isinstance(data, dict) and isinstance(data.get("type"), str):
+            return {**data, "type": data["type"].strip().lower()}
+        if isinstance(data, dict) and data.get("type") is None and data.get("frame"):
             return {**data, "type": "position" if data.get("orientation") is None else "pose"}
         return data
 
     @model_validator(mode="after")
     def _has_frame(self) -> Self:
         if self.frame is None and (self.type != "joints" or self.region):
-            raise ValueError("name the link that must reach the goal, as in goal: {frame: tool0}")
+            raise ValueError(f"name the link that must reach the goal, as in goal: {{type: {self.type}, frame: tool0}}")
         return self
 
 
@@ -92,6 +106,7 @@ class RegionSampler:
             self.named[joint], self.lower[joint], self.upper[joint] = True, low, high
 
     def draw(self, rng: np.random.Generator, collider: _native.Collider) -> Array:
+        refused: Counter[str] = Counter()
         for attempt in range(TARGET_TRIES if self.region.region else POSTURE_TRIES):
             if self.region.region:
                 found = self.ik.solutions(self._postures(rng, SEEDS_PER_TARGET), self._target(rng), collider)
@@ -102,12 +117,21 @@ class RegionSampler:
                 pinned = ((q == self.ik.lower) | (q == self.ik.upper)).any()
                 if pinned and attempt < TARGET_TRIES // 2:
                     continue
-                if ((self.lower - 1e-3 <= q) & (q <= self.upper + 1e-3)).all() and self._can_hold(q):
+                if ((q < self.lower - 1e-3) | (self.upper + 1e-3 < q)).any():
+                    refused[f"reaches it within '{self.field}.joints'. Widen those ranges"] += 1
+                elif not self._can_hold(q):
+                    refused["can be held against gravity. Check the masses, and 'robot.limits.effort'"] += 1
+                else:
                     return q
-        raise InputError(
-            f"No posture in the region '{self.field}' is free of collisions, within reach and light enough to hold. "
-            "Check the region, the scene and the effort limits; `motionmem info` on the task file shows them."
-        )
+        cause = refused.most_common(1)[0][0] if refused else self._why_none_is_free(rng)
+        raise InputError(f"The region '{self.field}' is empty: no posture {cause}.")
+
+    def _why_none_is_free(self, rng: np.random.Generator) -> str:
+        if self.region.region:
+            reaches = (self.ik.reach(self._postures(rng, SEEDS_PER_TARGET), self._target(rng)) for _ in range(20))
+            if min(errors.min() for _, errors in reaches) > 1e-3:
+                return "reaches it. Its corners are in metres, in the world frame"
+        return "in it is free of collisions. `motionmem info` on the task file shows the scene"
 
     def _can_hold(self, q: Array) -> bool:
         arm = self.ik.arm
