@@ -142,9 +142,9 @@ class ArmHorizon(Horizon):
         v = (1 - share) * plan.xs[knot, n:] + share * plan.xs[knot + 1, n:]
         path += self.arm.whole_turns(x[:n] - path[0])
         path += self._grid.moved * (x[:n] - path[0]) + self._grid.pushed * (x[n:] - v)
-        if self._wary and (hit := self.collider.first_collision(path, COARSE_STEP)) > 1:
+        if self._wary and 0 < (last := self._last_free(path)) < len(path) - 1:
             times = self._grid.times
-            slowed = times[hit - 1] * np.tanh(times / times[hit - 1])
+            slowed = times[last] * np.tanh(times / times[last])
             path = np.column_stack([np.interp(slowed, times, joint) for joint in path.T])
         return self._follow(path)
 
@@ -214,6 +214,13 @@ class ArmHorizon(Horizon):
 
     def _is_free(self, path: Array) -> bool:
         return self.collider.first_collision(path, COARSE_STEP) < 0
+
+    def _last_free(self, path: Array) -> int:
+        """The last knot up to which a path is free. The collider names any knot that collides, so it is asked again."""
+        last = len(path) - 1
+        while last > 0 and (hit := self.collider.first_collision(path[: last + 1], COARSE_STEP)) >= 0:
+            last = hit - 1
+        return last
 
     def _miss(self, x: Array) -> float:
         """How far a state is from the goal, m."""
