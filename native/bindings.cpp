@@ -49,6 +49,17 @@ void add_vector(Class<ArmAction, crocoddyl::ActionModelAbstract>& type, const ch
       });
 }
 
+// Crocoddyl binds these for Python-derived models only.
+template <class Model, class Data, class Binding>
+void add_evaluation(Binding&& type) {
+  using DataPtr = const shared_ptr<Data>&;
+  type.def("createData", &Model::createData)
+      .def("calc", +[](Model& self, DataPtr data, const Vector& x, const Vector& u) { self.calc(data, x, u); })
+      .def("calc", +[](Model& self, DataPtr data, const Vector& x) { self.calc(data, x); })
+      .def("calcDiff", +[](Model& self, DataPtr data, const Vector& x, const Vector& u) { self.calcDiff(data, x, u); })
+      .def("calcDiff", +[](Model& self, DataPtr data, const Vector& x) { self.calcDiff(data, x); });
+}
+
 void bind_geometry() {
   Class<Kinematics>("Kinematics", bp::init<Rows, Index, Index>());
 
@@ -82,10 +93,10 @@ void bind_geometry() {
   Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, const PathCosts&, const Rows&, const Vector&, const Rows&>())
       .def("next", &Ranking::next, kMatrix);
 
-  Class<CollisionCost, crocoddyl::CostModelAbstract>(
+  add_evaluation<crocoddyl::CostModelAbstract, crocoddyl::CostDataAbstract>(Class<CollisionCost, crocoddyl::CostModelAbstract>(
       "CollisionCost",
       bp::init<shared_ptr<crocoddyl::StateAbstract>, std::size_t, shared_ptr<Collider>, double, double,
-               bp::optional<double, int, double>>());
+               bp::optional<double, int, double>>()));
 }
 
 void bind_arm() {
@@ -95,6 +106,7 @@ void bind_arm() {
 
   Class<ArmAction, crocoddyl::ActionModelAbstract> action(
       "ArmAction", bp::init<shared_ptr<Dynamics>, shared_ptr<Collider>, shared_ptr<Hand>>());
+  add_evaluation<crocoddyl::ActionModelAbstract, crocoddyl::ActionDataAbstract>(action);
   add_vector<&ArmAction::state_weights>(action, "state_weights");
   add_vector<&ArmAction::state_reference>(action, "state_reference");
   add_vector<&ArmAction::acceleration_weights>(action, "acceleration_weights");

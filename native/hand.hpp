@@ -71,12 +71,13 @@ class Hand {
     for (Index s = 0; s < seeds.rows(); ++s) {
       q = seeds.row(s).transpose().cwiseMax(lower).cwiseMin(upper);
       Error e = error(q, target, scratch);
+      double caution = 0.1;
       for (int i = 0; i < steps && e.norm() > 1e-5; ++i) {
         gradients(scratch, target.size() == 7, G);
         moving = mobility.asDiagonal() * G;
         const auto solve = [&] {
           Eigen::Matrix<double, 6, 6> normal = G.transpose().lazyProduct(moving);
-          normal.diagonal().array() += 0.1 * e.squaredNorm() + 1e-6;
+          normal.diagonal().array() += caution * e.squaredNorm() + 1e-6;
           step.noalias() = -moving * normal.llt().solve(e);
         };
         solve();
@@ -88,7 +89,10 @@ class Hand {
           solve();
         }
         q = (q + step).cwiseMax(lower).cwiseMin(upper);
+        const double before = e.norm();
         e = error(q, target, scratch);
+        // A stretched arm swings to and fro after a target that it cannot reach, unless its steps shrink.
+        if (e.norm() > before) caution *= 3;
       }
       result.row(s) << q.transpose(), e.norm();
     }

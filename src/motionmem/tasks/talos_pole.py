@@ -28,6 +28,7 @@ class PoleTask(ArmTask):
     """An arm task whose first obstacle is a vertical pole, with one side to its left and one to its right."""
 
     kind = "pole"
+    recalled_neighbours = 12  # the scene is always the same, so the nearest mostly fit
 
     def query_tags(self, query: Query) -> Sequence[str]:
         start, pole = query.x0[: self.arm.n], self.scene.obstacles[0].position[1]
