@@ -74,8 +74,10 @@ def test_recall_mirrors_and_moves_with_the_stance_foot(walk, biped, walk_memory,
     x0 = carry(biped.mirror_states(query.x0[None]), np.zeros(4), place)[0]
     twin = walk.query(x0, RIGHT, placed_at(place, query.goal[1:].reshape(2, 4) * REFLECT_FOOTHOLD), [box])
     assert walk.query_features(twin) == pytest.approx(walk.query_features(query), abs=1e-6)
-    for own, other in zip(walk_memory.candidates(query), walk_memory.candidates(twin), strict=True):
-        assert other.xs == pytest.approx(carry(biped.mirror_states(own.xs), np.zeros(4), place), abs=1e-5)
+    others = walk_memory.candidates(twin, 10)
+    for own in walk_memory.candidates(query, 10):  # in any order, as Talos's masses are not quite symmetric
+        expected = carry(biped.mirror_states(own.xs), np.zeros(4), place)
+        assert min(np.abs(other.xs - expected).max() for other in others) < 1e-5
     plan = mm.Planner(walk_memory, fallback=False).plan(twin)
     assert plan.valid
     assert plan.iterations <= 3

@@ -20,7 +20,7 @@ VERTICAL_SHARE = 0.25
 
 
 class JumpSettings(LeggedSettings):
-    """At the top of the ranges, Talos pushes from a full crouch with all the torque that the costs allow.
+    """At the top of the ranges, Talos pushes from a full crouch with nearly all its torque.
 
     Attributes:
         length: The longest jump, m.
@@ -44,7 +44,11 @@ class JumpSettings(LeggedSettings):
         swing=2e5,
         landing=3e5,
         approach=100.0,
-        joint_limits=3e4,
+        # A jump rides these two barriers. Were they stiffer, DDP would cut its steps short even from a close guess.
+        joint_limits=3e3,
+        joint_margin=0.12,
+        torque_limits=1e3,
+        usable_torque=0.8,
         swing_rotation=1e4,
         usable_speed=100.0,
     )
@@ -60,7 +64,7 @@ class JumpTask(LeggedTask[JumpSettings]):
     goal_fields = ("length", "height")
     settings_type = JumpSettings
     speed_limits = False
-    convergence_tolerance = 3e-2
+    convergence_tolerance = 1e-2
 
     def speed_excess(self, trajectory: Trajectory) -> dict[str, float]:
         """The joints that break their speed limit, each with its top speed over that limit."""
