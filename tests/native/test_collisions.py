@@ -122,7 +122,9 @@ def test_the_gradient_equals_finite_differences(kind):
         load_robot(RobotSpec(name="solo12", floating=True, fit={"budget": 40})) if kind == "floating" else arms.robot()
     )
     for _ in range(10):
-        state, cost, data = cost_and_data(robot, scattered(rng, 0.4), 0.4, 0.05, *((0.1, 3, 5.0) if kind == "swept" else ()))
+        state, cost, data = cost_and_data(
+            robot, scattered(rng, 0.4), 0.4, 0.05, *((0.1, 3, 5.0) if kind == "swept" else ())
+        )
         x = state.integrate(state.zero(), 0.5 * rng.normal(size=state.ndx))
 
         def value(step):

@@ -69,7 +69,7 @@ def test_each_kind_of_invalid_motion_is_named():
 
 def test_a_torque_past_its_limit_is_not_valid():
     task = arms.task()
-    query = mm.Query(at_rest(LEFT), LEFT + [0, 0.02, 0, 0, 0])
+    query = mm.Query(at_rest(LEFT), np.add(LEFT, [0, 0.02, 0, 0, 0]))
     violent = task.arm.timed(task.straight_path(query), np.zeros(5), 100, 0.02)
     assert np.abs(violent.xs[:, 5:]).max() < 2
     assert "control exceeds its bound" in CheckedTask(task).judge(query, violent)
@@ -89,7 +89,7 @@ def test_the_teacher_goes_round_the_post_the_same_way_each_time(goal, mimic):
 
 
 def test_a_continuous_joint_takes_the_short_way_from_any_turn():
-    start, goal = LEFT + [4 + 4 * np.pi, 0, 0, 0, 0], LEFT + [-2, 0, 0, 0, 0]
+    start, goal = np.add(LEFT, [4 + 4 * np.pi, 0, 0, 0, 0]), np.add(LEFT, [-2, 0, 0, 0, 0])
     turns = taught(arms.task(), mm.Query(at_rest(start), goal)).best.trajectory.xs[:, 0]
     assert turns[-1] - turns[0] == pytest.approx(2 * np.pi - 6, abs=0.01)
 
@@ -101,7 +101,7 @@ def test_a_moving_start_is_solved():
 
 def test_a_guess_that_is_too_hurried_is_retimed():
     task = arms.task()
-    checked, query = CheckedTask(task), mm.Query(at_rest(LEFT), LEFT + [-1.5, 0, 0, 0, 0])
+    checked, query = CheckedTask(task), mm.Query(at_rest(LEFT), np.add(LEFT, [-1.5, 0, 0, 0, 0]))
     found = search(checked, query, [task.arm.timed(task.straight_path(query), np.zeros(5), 4, 0.01)])
     assert checked.judge(query, found.best.trajectory) is None
     assert found.best.trajectory.duration > 1.5 / 2
@@ -127,7 +127,7 @@ def test_a_varied_query_moves_its_scene_and_stays_possible():
         varied = task.vary_query(query, rng)
         task.check_query(varied)
         assert 0 < np.abs(varied.scene.table - query.scene.table).max() < 0.4
-        assert 0 < np.abs(varied.goal - query.goal).max()
+        assert np.abs(varied.goal - query.goal).max() > 0
 
 
 def test_talos_keeps_its_urdfs_limits_and_a_third_of_its_queries_cross():

@@ -86,13 +86,12 @@ def run_cases(
     else:
         with Workers(memory.task, workers, client) as pool:
             for case, runs in pool.map(_run_case, cases, _Job(methods, seed, packed=pack(memory))):
-                lost = isinstance(runs, Lost)
-                results[case.name] = (
-                    [Run(case.name, case.tags, m, reason=runs.reason) for m in methods] if lost else runs
-                )
+                if isinstance(runs, Lost):
+                    runs = [Run(case.name, case.tags, method, reason=runs.reason) for method in methods]
+                results[case.name] = runs
                 report(len(results), len(cases))
-    runs = tuple(run for case in cases for run in results[case.name])
-    return Benchmark(checked_task(memory).name, {case.name: case.query for case in cases}, runs)
+    ordered = tuple(run for case in cases for run in results[case.name])
+    return Benchmark(checked_task(memory).name, {case.name: case.query for case in cases}, ordered)
 
 
 @dataclass

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Iterable
 
-from motionmem.errors import InputError
 from motionmem.benchmark.records import IMPOSSIBLE, Run
+from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
 from motionmem.mpc.planner import teacher_guesses

@@ -115,7 +115,7 @@ class Race:
                 _native.solve(solver, xs, us, iterations, False, REGULARISATION)
 
             solve(1)  # a controller's solver has always just run, and so has its memory at hand
-            whole = _timed(lambda: solve(1))  # noqa: B023
+            whole = _timed(lambda: solve(1))
             results[side] = *_native.iterate(solver), np.concatenate([np.ravel(K) for K in solver.K])
             length = solver.stepLength
             solve(0)

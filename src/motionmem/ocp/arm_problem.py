@@ -40,13 +40,13 @@ class Margins(Settings):
     scene: PositiveFloat = 0.02  # m
     self_collision: PositiveFloat = 0.008  # m
     position: NonNegativeFloat = 0.02  # rad
-    share: float = Field(0.95, gt=0, le=1)  # of the velocity and torque limits
+    share: float = Field(default=0.95, gt=0, le=1)  # of the velocity and torque limits
 
 
 class ArmSettings(Settings):
-    knots: int = Field(40, ge=4, le=MAX_KNOTS)
-    substeps: int = Field(2, ge=1, le=100)  # collision costs per knot, lest a thin obstacle slip between two
-    pace: float = Field(0.8, gt=0, le=1)  # the share of the velocity and torque limits that timing aims for
+    knots: int = Field(default=40, ge=4, le=MAX_KNOTS)
+    substeps: int = Field(default=2, ge=1, le=100)  # collision costs per knot, lest a thin obstacle slip between two
+    pace: float = Field(default=0.8, gt=0, le=1)  # the share of the velocity and torque limits that timing aims for
     shortest: PositiveFloat = 0.4  # s
     weights: Weights = Weights()
     margins: Margins = Margins()

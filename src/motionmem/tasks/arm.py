@@ -214,7 +214,9 @@ class ArmTask(Task):
     # MPC
 
     def make_horizon(self) -> ArmHorizon:
-        return ArmHorizon(Arm(self.arm.robot, self.spec.goal.frame), self.scene, self.spec, self._goal_size, self.in_joints)
+        return ArmHorizon(
+            Arm(self.arm.robot, self.spec.goal.frame), self.scene, self.spec, self._goal_size, self.in_joints
+        )
 
     def scenario_names(self) -> Sequence[str]:
         return ("goals",)
@@ -260,7 +262,7 @@ class ArmTask(Task):
         return self._timed(query, path + self.shaper.swerve * v0 * trajectory.duration) if v0.any() else trajectory
 
     def _ends_to_try(self, query: Query, recalled: Array) -> Iterator[tuple[Array, int]]:
-        """Rounds of ends, as `PathShaper.bent` takes them, for paths that ended in `recalled`; and how many to try."""
+        """Rounds of ends, as `PathShaper.bent` takes them, each with how many paths to try."""
         if self.in_joints:
             yield np.append(self._goal(query), 0.0)[None], CANDIDATES
             return

@@ -86,7 +86,7 @@ class CheckedTask:
         """The problem to solve from a guess, and the guess on that problem's knots."""
         problem = self._call("problem_for", (crocoddyl.ShootingProblem, type(None)), query, guess)
         if problem is not None:
-            return problem, guess if problem.T == len(guess.dts) else problems.resample(self.state, guess, problem.T)
+            return problem, guess if len(guess.dts) == problem.T else problems.resample(self.state, guess, problem.T)
         problem = self.problem(query)
         assert self._built
         guess = problems.resample(problem.terminalModel.state, guess, problem.T)
