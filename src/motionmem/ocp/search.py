@@ -82,14 +82,18 @@ class _Searcher:
     ) -> None:
         self.task, self.query, self.result = task, query, result
         self.cap, self.refine_until, self.started = cap, refine_until, started
-        self.unchecked: list[Iterate] = []
+        self.guesses: Iterator[Trajectory] = iter(())
+        self.successor: Trajectory | None = None  # the guess to go on from, once one is known
+        self.retimings = 0
+        self.dts = np.zeros(0)
+        self.trail: list[tuple[float, float]] = []  # the cost and the gaps of this guess, then of each iterate
+        self.unchecked: list[Iterate] = []  # those after the first valid one
 
     def run(self, guesses: Iterator[Trajectory]) -> None:
         self.guesses = guesses
-        guess = next(guesses, None)
-        self.retimings = 0
+        guess = self.next_guess()
         while guess is not None:
-            self.successor: Trajectory | None = None
+            self.successor = None
             self.descend(guess)
             if self.result.first or self.result.iterations >= self.cap:
                 break
