@@ -24,6 +24,7 @@ from motionmem.benchmark.methods import METHODS
 from motionmem.benchmark.records import Benchmark, Run
 from motionmem.benchmark.speed import Speed, Timing
 from motionmem.cli import app
+from motionmem.datasets.teaching import teach
 from motionmem.ocp.arm_problem import Margins, Weights
 from motionmem.tasks import arm_pictures
 from motionmem.tasks.regions import Goal
@@ -140,6 +141,8 @@ def test_a_page_runs_from_top_to_bottom(page, small):
             result = run(*arguments_of(text))
             assert result.status == 0, f"{text}\n{result.err}"
         else:
+            if "Gait(" in text:
+                names["task"] = mm.load_task("talos-gait")  # the section's subject
             exec(compile(text, page, "exec"), names)
             if plan := names.pop("plan", None):
                 assert plan.valid, text
@@ -156,8 +159,6 @@ def test_every_command_parses_and_all_python_compiles(page):
 
 
 def test_the_arms_task_files_can_be_solved(tmp_path):
-    from motionmem.datasets.teaching import teach
-
     shutil.copytree(ARM, tmp_path, dirs_exist_ok=True)
     files = [text for language, text in snippets("own-arm.md") if language == "yaml"]
     assert files[0] == (ARM / "task.yaml").read_text()

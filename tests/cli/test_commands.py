@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import signal
 import subprocess
@@ -131,6 +132,12 @@ def test_ctrl_c_ends_quietly_and_leaves_a_dataset():
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130 and mm.load_dataset("datasets/arm").seed == 0
+
+
+def test_an_ascii_terminal_gets_escapes(here):
+    (here / "a.scene").write_text("cell\n* étagère\n1\nsphere\n1\n0 0 0\n0 0 0 1\n0 0 0 0\n.\n", encoding="utf-8")
+    command = [sys.executable, "-m", "motionmem", "info", "a.scene"]
+    assert rb"\xe9tag\xe8re" in subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})
 
 
 def test_help_loads_no_heavy_library():

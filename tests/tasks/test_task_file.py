@@ -8,6 +8,7 @@ import yaml
 from commands import ARM, JOINTS, tool_pose
 
 import motionmem as mm
+from motionmem.datasets.teaching import teach
 from motionmem.tasks.checked import CheckedTask
 from motionmem.tasks.requests import read_request
 
@@ -38,8 +39,6 @@ def inside(point):
 
 
 def taught(task, query):
-    from motionmem.datasets.teaching import teach
-
     return teach(CheckedTask(task), query, np.random.default_rng(0)).trajectory
 
 

@@ -1,5 +1,6 @@
 """The motionmem command. Each subcommand's module parses, calls and prints, and imports its work only when run."""
 
+import io
 import logging
 import sys
 
@@ -29,6 +30,9 @@ app.command()(speed.speed)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name from a user's file may hold letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler, logger = logging.StreamHandler(), logging.getLogger("motionmem")
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
     logger.addHandler(handler)
