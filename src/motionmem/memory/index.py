@@ -7,7 +7,7 @@ from motionmem.motion import Array
 
 EXACT_UP_TO = 8000  # beyond it a graph search is faster, and its time hardly grows
 LINKS = 16
-SEARCH_WIDTH = 48
+SEARCH_WIDTH = 96  # a narrower search saves microseconds, and misses the nearest point of a large memory too often
 
 
 class Index:
