@@ -72,7 +72,7 @@ def load(checkpoint: Path) -> float:
 
 
 def recall(checkpoints: list[Path]) -> tuple[list[float], list[float]]:
-    """Each memory's median processor time for a warm start, and the share of the true neighbours that its index finds."""
+    """Each memory's median processor time for a warm start, and the share of the true neighbours that it finds."""
     from motionmem.memory.memory import parts_of
 
     logging.disable(logging.WARNING)  # padding narrows the usual gap between queries, so fresh ones seem far
