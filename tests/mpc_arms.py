@@ -1,4 +1,4 @@
-"""Memories for the tests of MPC, each made once for the whole session."""
+"""Memories for the tests of MPC, each made once for the whole test run."""
 
 import tempfile
 from functools import cache

@@ -141,8 +141,6 @@ def test_a_page_runs_from_top_to_bottom(page, small):
             result = run(*arguments_of(text))
             assert result.status == 0, f"{text}\n{result.err}"
         else:
-            if "Gait(" in text:
-                names["task"] = mm.load_task("talos-gait")  # the section's subject
             exec(compile(text, page, "exec"), names)
             if plan := names.pop("plan", None):
                 assert plan.valid, text

@@ -47,7 +47,7 @@ def hip_drop(biped: Biped, stance: Array, lean: float = LEAN) -> float:
     pin.forwardKinematics(biped.model, biped.data, biped.home)
     hip, *_, ankle = (biped.data.oMi[joint].translation[2] for joint in biped.legs[LEFT])
     leg, offset = hip - ankle, stance[1, :3] - stance[0, :3]
-    spread = min(lean * np.sqrt(max(offset[:2] @ offset[:2] - biped.feet.apart**2 / 2, 0)), leg / 2**0.5)
+    spread = min(lean * np.sqrt(np.maximum(offset[:2] @ offset[:2] - biped.feet.apart**2 / 2, 0)), leg / 2**0.5)
     return float(max(leg - np.sqrt((STRETCH * leg) ** 2 - spread**2), 0) - min(offset[2], 0))
 
 

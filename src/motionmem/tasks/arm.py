@@ -305,6 +305,7 @@ class ArmTask(Task):
         reached, errors = self.ik.reach(self.ik.likely_seeds(goal)[:100], goal)
         where = f"The target {np.round(goal, 4).tolist()} is unreachable"
         if errors.min() > HAND_TOLERANCE:
-            raise InputError(f"{where}: {self.spec.goal.frame} comes no closer than {errors.min():.3g}.")
+            unit = "m" if len(goal) == 3 else "in m and rad together"
+            raise InputError(f"{where}: {self.spec.goal.frame} comes no closer than {errors.min():.3g} {unit}.")
         contact = self.arm.contact(reached[errors.argmin()], self.scene_of(query))
         raise InputError(f"{where}: every posture found there is in collision, for example {contact}.")

@@ -202,7 +202,9 @@ class CheckedTask:
         return problems.control_size(self.problem(self._built[0] if self._built else self.example))
 
     def _blame(self, method: str, error: Exception) -> MotionMemError:
-        if isinstance(error, TaskError) or (method == "check_query" and isinstance(error, InputError)):
+        # A built-in task's InputError is about its file or its query, and already says which.
+        refusal = method == "check_query" or type(self.task).__module__.startswith("motionmem.")
+        if isinstance(error, TaskError) or (refusal and isinstance(error, InputError)):
             return type(error)(str(error))
         return self._error(method, f"raised {type(error).__name__}: {str(error).rstrip('.')}")
 

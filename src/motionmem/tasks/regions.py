@@ -38,9 +38,9 @@ class Box(Settings):
 class Region(Settings):
     """A set of postures. With nothing given, all those that are free."""
 
-    joints: dict[str, Number | tuple[Number, Number]] = Field({})  # a value or a range, rad
+    joints: dict[str, Number | tuple[Number, Number]] = Field(default={})  # a value or a range, rad
     region: Annotated[list[Box], BeforeValidator(lambda boxes: [boxes] if isinstance(boxes, dict) else boxes)] = Field(
-        []
+        default=[]
     )
     orientation: Quaternion | None = None  # of the hand, x, y, z, w
     tilt: NonNegativeFloat = 0.0  # how far the hand may turn from `orientation`, rad

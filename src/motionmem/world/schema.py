@@ -43,7 +43,7 @@ def parse(model_class: type[Model], data: Any, path: str | PathLike[str]) -> Mod
     for place, each in located:
         if not any(len(other) > len(place) and other[: len(place)] == place for other in places):
             problems.setdefault(place, _word(model_class, place, each))
-    more = f" There are {len(problems) - _SHOWN} more problems." if len(problems) > _SHOWN else ""
+    more = f" And {len(problems) - _SHOWN} more." if len(problems) > _SHOWN else ""
     raise InputError(f"{path}: {' '.join(list(problems.values())[:_SHOWN])}{more}")
 
 
