@@ -120,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dataset", type=Path)
     parser.add_argument("--sizes", type=int, nargs="+", default=[1_000, 10_000, 100_000])
-    parser.add_argument("--solved", type=int, default=1000, help="samples for one worker against two; 0 skips that")
+    parser.add_argument("--solved", type=int, default=2000, help="samples for one worker against two; 0 skips that")
     options = parser.parse_args()
     sizes = sorted(options.sizes)
     with tempfile.TemporaryDirectory() as scratch:
