@@ -58,3 +58,15 @@ def test_a_setting_that_was_added_later_takes_its_default(kind, tmp_path):
     block = next(key for key in ("spec", "settings", "weights") if key in stored)
     assert old[block].keys() == new[block].keys() > stored[block].keys()
     assert all(old[block][key] == new[block][key] for key in stored[block])
+    task = mm.load(tmp_path).task
+    assert mm.load(tmp_path, task).task is task
+
+
+def test_a_setting_that_was_added_later_must_be_at_its_default(tmp_path):
+    without_a_setting("quadrotor", tmp_path)
+    task = mm.load(tmp_path).task
+    definition = task.task_definition()
+    (added,) = definition["spec"].keys() - read_bundle(tmp_path, KIND, VERSION)[0]["task"]["spec"].keys()
+    definition["spec"][added] *= 0.9
+    with pytest.raises(mm.InputError, match=f"spec.{added}: stored"):
+        mm.load(tmp_path, task.from_definition(definition))

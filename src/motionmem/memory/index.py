@@ -1,5 +1,8 @@
 """Nearest neighbours, by FAISS."""
 
+from collections.abc import Callable
+from typing import Any
+
 import faiss
 import numpy as np
 
@@ -40,17 +43,11 @@ class Index:
         return faiss.serialize_index(self._index)
 
     def add(self, points: Array) -> None:
-        # One thread builds the same graph every time.
-        threads = faiss.omp_get_max_threads()
-        faiss.omp_set_num_threads(1)
-        try:
-            self._index.add(np.ascontiguousarray(points, dtype=np.float32))
-        finally:
-            faiss.omp_set_num_threads(threads)
+        _on_one_thread(self._index.add, np.ascontiguousarray(points, dtype=np.float32))
 
     def nearest(self, point: Array, count: int) -> tuple[list[int], float]:
         """Up to `count` points, the nearest first, and the distance to that one."""
-        squared, found = self._index.search(point.astype(np.float32)[None], count)
+        squared, found = _on_one_thread(self._index.search, point.astype(np.float32)[None], count)
         return [number for number in found[0].tolist() if number >= 0], float(squared[0, 0]) ** 0.5
 
     def spacing(self, points: Array) -> float:
@@ -59,3 +56,13 @@ class Index:
             return 0.0
         squared, _ = self._index.search(points[:: -(-len(points) // 1000)].astype(np.float32), 2)
         return float(np.quantile(np.sqrt(np.maximum(squared[:, 1], 0)), 0.99))
+
+
+def _on_one_thread(call: Callable[..., Any], *arguments: object) -> Any:
+    """One thread builds the same graph every time, and answers one query sooner than it could wake another."""
+    threads = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        return call(*arguments)
+    finally:
+        faiss.omp_set_num_threads(threads)

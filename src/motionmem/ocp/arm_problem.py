@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
 from motionmem import _native
-from motionmem.motion import MAX_KNOTS, Array
+from motionmem.motion import Array
 from motionmem.ocp.arm import Arm
 from motionmem.ocp.problems import use_one_thread
+
+MOST_SET_KNOTS = 2000  # that a task file may ask for; shaping a path takes memory by their square
 
 
 class Settings(BaseModel):
@@ -44,7 +46,7 @@ class Margins(Settings):
 
 
 class ArmSettings(Settings):
-    knots: int = Field(default=40, ge=4, le=MAX_KNOTS)
+    knots: int = Field(default=40, ge=4, le=MOST_SET_KNOTS)
     substeps: int = Field(default=2, ge=1, le=100)  # collision costs per knot, lest a thin obstacle slip between two
     pace: float = Field(default=0.8, gt=0, le=1)  # the share of the velocity and torque limits that timing aims for
     shortest: PositiveFloat = 0.4  # s

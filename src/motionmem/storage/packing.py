@@ -19,14 +19,17 @@ _NO_SCENE = -1
 
 def pack_samples(samples: Iterable[Sample]) -> dict[str, np.ndarray]:
     """Arrays whose keys all start with "samples.", so that they can share a file with others."""
-    pairs = list(samples)
-    trajectories = [trajectory for _, trajectory in pairs]
+    # Holding every sample at once, and joining them afterwards, would take twice the memory.
+    queries, sizes, values = [], [], {name: bytearray() for name in ("xs", "us", "dts")}
+    for query, trajectory in samples:
+        queries.append(query)
+        sizes.append((len(trajectory.dts), trajectory.xs.shape[1], trajectory.us.shape[1]))
+        for name, buffer in values.items():
+            buffer.extend(getattr(trajectory, name).tobytes())
     return {
-        **pack_queries([query for query, _ in pairs], _PREFIX),
-        f"{_PREFIX}trajectory_sizes": _table([(len(t.dts), t.xs.shape[1], t.us.shape[1]) for t in trajectories], 3),
-        f"{_PREFIX}xs": _join(trajectory.xs for trajectory in trajectories),
-        f"{_PREFIX}us": _join(trajectory.us for trajectory in trajectories),
-        f"{_PREFIX}dts": _join(trajectory.dts for trajectory in trajectories),
+        **pack_queries(queries, _PREFIX),
+        f"{_PREFIX}trajectory_sizes": _table(sizes, 3),
+        **{f"{_PREFIX}{name}": np.frombuffer(buffer) for name, buffer in values.items()},
     }
 
 

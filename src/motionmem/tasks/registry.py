@@ -97,6 +97,8 @@ def describe_task(task: Task) -> dict[str, Any]:
 
 def task_differences(stored: dict[str, Any], given: dict[str, Any]) -> str:
     """Where two descriptions differ, a line each, or "" if they are of the same task."""
+    if stored["kind"] == given["kind"] and differences(stored, given):
+        stored = _with_defaults(stored)
     if stored["kind"] != given["kind"]:
         stored, given = ({key: each[key] for key in ("name", "kind")} for each in (stored, given))
     elif stored["kind"] != CLASS_KIND and not differences({**stored, "name": ""}, {**given, "name": ""}):
@@ -137,6 +139,16 @@ def restore_task(definition: dict[str, Any], task: Task | str | Path | None, sou
             f"The task stored in {source} cannot be rebuilt ({type(error).__name__}: {error}). "
             "Restore the folder from a copy."
         ) from error
+
+
+def _with_defaults(definition: dict[str, Any]) -> dict[str, Any]:
+    """A stored description as this version would write it, with the settings that were added since."""
+    if isinstance(definition.get("base"), dict):
+        return {**definition, "base": _with_defaults(definition["base"])}
+    try:
+        return describe_task(pkgutil.resolve_name(KINDS[definition["kind"]]).from_definition(definition))
+    except (LookupError, TypeError, ValueError):
+        return definition
 
 
 def _plain(value: Any) -> Any:

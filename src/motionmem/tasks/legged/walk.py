@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from motionmem.errors import InputError
 from motionmem.guesses.whole_body import follow, rest_point, standing_state, walking_plan
 from motionmem.motion import Array, Obstacle, Query, Trajectory
+from motionmem.ocp.arm_problem import MOST_SET_KNOTS
 from motionmem.ocp.biped import LEFT, REFLECT_FOOTHOLD, SIDES, placed_at, seen_from
 from motionmem.ocp.contact_knots import ContactWeights
 from motionmem.ocp.contact_validity import LANDING, TREAD, rest_flaw
@@ -69,7 +70,7 @@ class WalkSettings(LeggedSettings):
     shift: PositiveFloat = 0.6
     swing: PositiveFloat = 1.0
     transfer: PositiveFloat = 0.3
-    horizon: PositiveInt = 100
+    horizon: int = Field(default=100, ge=1, le=MOST_SET_KNOTS)
     mpc_weights: ContactWeights = MPC_WEIGHTS
 
 
