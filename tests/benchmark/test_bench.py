@@ -83,6 +83,23 @@ def test_the_planner_falls_back_to_what_the_teacher_alone_finds(memory, monkeypa
     assert plan.valid and plan.fallback and plan.trajectory == alone.final
 
 
+def test_recall_looks_further_when_the_nearest_routes_are_all_blocked(tmp_path):
+    task, rng = arms.task(), np.random.default_rng(0)
+    dataset = mm.create_dataset(task, tmp_path)
+    for lift, away in [(1.0, 0.0)] * 30 + [(-1.0, 0.3)]:
+        left, right = (
+            np.add(q, [side * (away + rng.uniform(0, 0.05)), 0, 0, 0, 0]) for q, side in [(LEFT, -1), (RIGHT, 1)]
+        )
+        waypoints = np.array([left, left, right, right]) + np.outer([0, lift, lift, 0], [0, 1, 0, 0, 0])
+        dataset.add(
+            mm.Query([*left, *REST], right, []), task.arm.timed(task.shaper.through(waypoints), np.zeros(5), 0.8, 1)
+        )
+    query = mm.Query(LEFT + REST, RIGHT, [mm.Obstacle("box", (0.8, 0.02, 0.8), (0.7, 0, 0.6))])
+    over, under = mm.train(dataset, "nearest").candidates(query, 2)
+    assert over.xs[20, 1] > 0 > under.xs[20, 1]
+    assert [task.solved(query, guess) for guess in (over, under)] == [False, True]
+
+
 def test_a_query_outside_the_datasets_region_is_called_far(tmp_path, caplog):
     def near(q):
         return {"joints": {name: [at - 0.05, at + 0.05] for name, at in zip(arms.robot().joint_names, q, strict=True)}}

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
 
 FAR = 1.5  # times the widest usual gap between stored queries
+WIDER_TRIES = 4  # guesses from each wider recall, before the next
 READY = 10_000  # trajectories that are unpacked before the first query needs them
 
 
@@ -168,7 +170,21 @@ def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Rec
         inputs = parts.scaling.for_regressors(features)
         codes = np.concatenate([regressor.predict(inputs) for regressor in parts.regressors.values()])
         pool += parts.encoding.decode(task.state, task.canonical_start(query), codes)
-    return Recall(task.rank_guesses(query, pool) if pool else iter(()), novelty)
+    guesses = task.rank_guesses(query, pool) if pool else iter(())
+    if with_neighbours and task.task.wider_recalls:
+        guesses = _widening(memory, query, features, guesses)
+    return Recall(guesses, novelty)
+
+
+def _widening(memory: Memory, query: Query, features: Array, nearest: Iterator[Trajectory]) -> Iterator[Trajectory]:
+    """Close neighbours tend to fail alike, so once the best has failed, look further before trying the others."""
+    task, rounds = memory._checked, [nearest]
+    yield from islice(nearest, 1)
+    for seen, count in pairwise((task.task.recalled_neighbours, *task.task.wider_recalls)):
+        if further := _neighbours(memory, features, count)[0][seen:]:
+            rounds.append(task.rank_guesses(query, [memory._parts.store.trajectory(number) for number in further]))
+            yield from islice(rounds[-1], WIDER_TRIES)
+    yield from chain.from_iterable(rounds)
 
 
 def nearest_stored(memory: Memory, query: Query) -> Trajectory:

@@ -63,6 +63,7 @@ class ArmTask(Task):
         self.scene, self.spec, self.recommended_samples = scene, spec, spec.samples
         self.arm = Arm(robot, spec.goal.frame)
         self.in_joints = spec.goal.type == "joints"
+        self.wider_recalls = (256, 1500) if self.in_joints else ()  # a hand goal tries other postures instead
         self.ik = InverseKinematics(self.arm, spec.joint_weights(self.arm), spec.margins.position)
         self.shaper = PathShaper(spec, spec.joint_weights(self.arm), self.ik.lower, self.ik.upper)
         self.starts = RegionSampler(spec.start, "start", self.ik)

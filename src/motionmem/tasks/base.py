@@ -27,6 +27,9 @@ class Task(ABC):
     recalled_neighbours: int = 6
     """How many stored solutions a memory hands to `rank_guesses`."""
 
+    wider_recalls: tuple[int, ...] = ()
+    """Larger such counts, to rank in turn when the best guesses fail. Worthwhile where ranking is cheap."""
+
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Query:
         """Draw a query like those that will be asked. Take all randomness from `rng`."""
