@@ -112,8 +112,8 @@ def test_the_workers_of_an_unguarded_script_end_with_it(tmp_path, stop):
     with python(tmp_path / "script.py", start_new_session=True, **pipes) as script:
         assert script.stdout.readline() == "once\n"
         pid, horizon = map(int, script.stdout.readline().split())
+        os.killpg(script.pid, stop if pid != script.pid else signal.SIGKILL)  # before any assertion leaves it asleep
         assert pid != script.pid and horizon == 20
-        os.killpg(script.pid, stop)
         wait_until(lambda: not running(pid))
         assert script.stderr.read().count("Traceback") == (stop == signal.SIGINT)
 

@@ -51,13 +51,24 @@ def protect_models() -> None:
         classes += each.__subclasses__()
         for name in "calc", "calcDiff":
             if not hasattr(method := getattr(each, name), "guarded"):
-                setattr(each, name, _wrap(name, method))
+                setattr(each, name, _wrap(name, method) if hasattr(method, "__code__") else _inherit(name, each))
 
 
 def _wrap(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
         return _call(name, method, arguments, keywords)
+
+    vars(wrapper)["guarded"] = True
+    return wrapper
+
+
+def _inherit(name: str, derived: type) -> Callable[..., Any]:
+    """Like `_wrap` for Crocoddyl's own method. Holding on to that would stop the class from pickling for a worker."""
+    base = next(each for each in derived.__mro__ if name in vars(each))
+
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        return _call(name, getattr(base, name), arguments, keywords)
 
     vars(wrapper)["guarded"] = True
     return wrapper
