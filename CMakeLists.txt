@@ -18,17 +18,17 @@ target_include_directories(_native SYSTEM PRIVATE
 # Parsing Pinocchio and Crocoddyl is most of a source's compile time, and takes gigabytes. Two joined units parse
 # them twice in all, which also bounds the memory on a machine with many cores.
 set(FLOATING_BASE ${SOURCES})
-list(FILTER FLOATING_BASE INCLUDE REGEX "/(contact_|floating_|dynamics)[^/]*$")
+list(FILTER FLOATING_BASE INCLUDE REGEX "/(contact_|rigid_|dynamics)[^/]*$")
 set_source_files_properties(${SOURCES} PROPERTIES UNITY_GROUP core)
 set_source_files_properties(${FLOATING_BASE} PROPERTIES UNITY_GROUP floating_base)
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 
-# The dense kernels are built once per instruction set, and the processor picks among them at run time.
+# The kernels are built once per instruction set, and the processor picks among them at run time.
 function(add_kernels name lanes)
-  add_library(${name} OBJECT native/kernels/kernels.cpp)
+  add_library(${name} OBJECT native/kernels/kernels.cpp native/kernels/screen.cpp)
   set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_compile_features(${name} PRIVATE cxx_std_17)
-  target_compile_definitions(${name} PRIVATE KERNELS=${name}_kernels LANES=${lanes})
+  target_compile_definitions(${name} PRIVATE KERNELS=${name}_kernels SCREEN=${name}_screen LANES=${lanes})
   target_compile_options(${name} PRIVATE -Wall -Wno-psabi -fno-math-errno -ffp-contract=fast ${ARGN})
   target_link_libraries(_native PRIVATE ${name})
 endfunction()

@@ -2,14 +2,15 @@
 
     python benchmarks/iteration.py CHECKPOINT
 
-It compares a recall with an iteration, an iteration on ten times the knots and the obstacles with the usual one, and
-the cost at convergence with the cost 100 iterations later.
+It compares a recall with the iteration that follows it, an iteration on ten times the knots and the obstacles with the
+usual one, and the cost at convergence with the cost 100 iterations later.
 """
 
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,10 +26,11 @@ task, arm = checked_task(memory), memory.task.arm
 times: dict[str, list[float]] = defaultdict(list)
 
 
-def clock(name: str, call: Callable[..., object], *arguments: object) -> None:
+def clock(name: str, call: Callable[..., Any], *arguments: object) -> Any:
     started = time.perf_counter()
-    call(*arguments)
+    result = call(*arguments)
     times[name].append(time.perf_counter() - started)
+    return result
 
 
 def clock_iteration(name: str, query: mm.Query, guess: mm.Trajectory) -> None:
@@ -42,14 +44,15 @@ def cluttered(query: mm.Query, count: int) -> mm.Query:
     return mm.Query(query.x0, query.goal, [mm.Obstacle("sphere", [0.01], rng.uniform(-1, 1, 3)) for _ in range(count)])
 
 
-costs = []
+queries, costs = [task.sample(rng) for _ in range(300)], []
 with threadpool_limits(1):
-    for _ in range(100):
-        query = task.sample(rng)
-        clock("recall", lambda query: next(recall(memory, query).guesses), query)
-        guess = memory.warm_start(query)
-        clock_iteration("iteration", query, guess)
-        if not (best := search(task, query, [guess]).best):
+    for query in queries:
+        guess = clock("recall", lambda query: next(recall(memory, query).guesses), query)
+        solver, guess = task.prepare(query, guess)
+        clock("iteration", _native.solve, solver, guess.xs, guess.us, 1, True, REGULARISATION)
+
+    for query in queries[:100]:
+        if not (best := search(task, query, recall(memory, query).guesses).best):
             continue
         solver, solution = task.prepare(query, best.trajectory)
         solver.th_stop = 1e-9
@@ -58,8 +61,10 @@ with threadpool_limits(1):
 
         knots = len(solution.dts)
         fine = interpolate(task.state, solution.xs, np.linspace(0, knots, 10 * knots + 1))[:, : arm.n]
-        clock_iteration("knots", query, solution)
-        clock_iteration("10 x knots", query, arm.timed(fine, query.x0[arm.n :], np.inf, solution.duration))
+        # Each is timed at its own optimum, so that both take the same passes and steps.
+        if finer := search(task, query, [arm.timed(fine, query.x0[arm.n :], np.inf, solution.duration)]).best:
+            clock_iteration("knots", query, solution)
+            clock_iteration("10 x knots", query, finer.trajectory)
         clock_iteration("obstacles", cluttered(query, 12), solution)
         clock_iteration("10 x obstacles", cluttered(query, 120), solution)
 

@@ -8,20 +8,14 @@
 namespace motionmem {
 
 struct ArmAction::Data : crocoddyl::ActionDataAbstract {
-  explicit Data(ArmAction* model)
-      : ActionDataAbstractTpl(model),
-        dynamics(model->dynamics_->workspace()),
-        excess(Vector::Zero(3 * model->n_)) {}
+  explicit Data(ArmAction* model) : ActionDataAbstractTpl(model), excess(Vector::Zero(3 * model->n_)) {}
 
-  Dynamics::Workspace dynamics;
-  bool factorised = false;  // whether `dynamics` holds this point's inertia
   SweptPenalty collision;
   Poses poses;
   Hand::Error hand_error;
   Hand::Gradients hand_gradients;
   double hand_slope = 1;
   Vector a, excess;
-  Matrix A, weighted;
 };
 
 ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand)
@@ -38,10 +32,15 @@ ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collide
   target = Vector3::Zero();
 }
 
+SweptPenalty& ArmAction::collision(const DataPtr& data) { return static_cast<Data&>(*data).collision; }
+
 void ArmAction::calc(const DataPtr& data, const VectorView& x) {
+  price_state(static_cast<Data&>(*data), x, false);
+  data->xnext = x;
+}
+
+void ArmAction::price_state(Data& d, const VectorView& x, bool screened) {
   require_size(x.size(), 2 * n_, "x");
-  Data& d = static_cast<Data&>(*data);
-  d.xnext = x;
   auto excess = d.excess.head(2 * n_);
   excess = x - x.cwiseMax(lower.head(2 * n_)).cwiseMin(upper.head(2 * n_));
   d.cost = (state_weights.dot((x - state_reference).cwiseAbs2()) + limit_weights.head(2 * n_).dot(excess.cwiseAbs2())) / 2;
@@ -55,7 +54,7 @@ void ArmAction::calc(const DataPtr& data, const VectorView& x) {
     d.cost += position_weight * squared / (1 + root) + rotation_weight * d.hand_error.tail<3>().squaredNorm() / 2;
   }
 
-  if (collision_weight > 0) d.cost += collision_weight * d.collision.calc(*collider_, swept(), x);
+  if (collision_weight > 0) d.cost += collision_weight * d.collision.calc(*collider_, swept(), x, screened);
 }
 
 void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
@@ -74,7 +73,7 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
     d.Lxx.topLeftCorner(n_, n_) += (d.hand_gradients * scale.asDiagonal()).lazyProduct(d.hand_gradients.transpose());
   }
 
-  if (collision_weight > 0) d.collision.add_derivatives(*collider_, swept(), x, collision_weight, d.Lx, d.Lxx);
+  if (collision_weight > 0) d.collision.add_derivatives(*collider_, swept(), collision_weight, d.Lx, d.Lxx);
 }
 
 void ArmAction::integrate(Data& d, const VectorView& x) {
@@ -91,34 +90,44 @@ void ArmAction::add_control_costs(Data& d, const VectorView& u) {
 void ArmAction::advance(const DataPtr& data, const VectorView& x, const VectorView& u) {
   require_size(u.size(), n_, "u");
   Data& d = static_cast<Data&>(*data);
-  dynamics_->forward(x.head(n_), x.tail(n_), u, d.dynamics, d.a);
-  d.factorised = true;
+  dynamics_->forward(x, u, d.a);
+  integrate(d, x);
+}
+
+void ArmAction::advance_by(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u) {
+  Data& d = static_cast<Data&>(*data);
+  dynamics_->inverse(x, d.a = a, u);
   integrate(d, x);
 }
 
 void ArmAction::calc(const DataPtr& data, const VectorView& x, const VectorView& u) {
-  calc(data, x);
   advance(data, x, u);
+  price_state(static_cast<Data&>(*data), x, false);
   add_control_costs(static_cast<Data&>(*data), u);
 }
 
-void ArmAction::calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u) {
-  calc(data, x);
-  Data& d = static_cast<Data&>(*data);
-  d.a = a;
-  dynamics_->inverse(x.head(n_), x.tail(n_), a, d.dynamics, u);
-  d.factorised = false;
-  integrate(d, x);
-  add_control_costs(d, u);
+void ArmAction::price(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  price_state(static_cast<Data&>(*data), x, true);
+  add_control_costs(static_cast<Data&>(*data), u);
 }
 
 void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  differentiate(data, x, u, false);
+}
+
+void ArmAction::price_and_differentiate(const DataPtr& data, const VectorView& x, const VectorView& u) {
+  differentiate(data, x, u, true);
+}
+
+void ArmAction::differentiate(const DataPtr& data, const VectorView& x, const VectorView& u, bool with_price) {
   require_size(u.size(), n_, "u");
-  calcDiff(data, x);
   Data& d = static_cast<Data&>(*data);
-  if (!std::exchange(d.factorised, true)) dynamics_->forward(x.head(n_), x.tail(n_), u, d.dynamics, d.a);
-  dynamics_->derivatives(d.a, d.dynamics, d.A);
-  const auto Ax = d.A.leftCols(2 * n_), Au = d.A.rightCols(n_);
+  static thread_local std::pair<Matrix, Matrix> scratch;
+  auto& [A, weighted] = scratch;
+  dynamics_->forward(x, u, d.a, &A);
+  if (with_price) integrate(d, x), price(data, x, u);
+  calcDiff(data, x);
+  const auto Ax = A.leftCols(2 * n_), Au = A.rightCols(n_);
 
   d.Fx.bottomRows(n_) = dt * Ax;
   d.Fx.bottomRightCorner(n_, n_).diagonal().array() += 1;
@@ -127,8 +136,8 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x, const VectorV
   d.Fu.bottomRows(n_) = dt * Au;
   d.Fu.topRows(n_) = dt * dt * Au;
 
-  d.weighted = d.A.transpose() * acceleration_weights.asDiagonal();
-  const auto Wx = d.weighted.topRows(2 * n_), Wu = d.weighted.bottomRows(n_);
+  weighted = A.transpose() * acceleration_weights.asDiagonal();
+  const auto Wx = weighted.topRows(2 * n_), Wu = weighted.bottomRows(n_);
   const auto excess = d.excess.tail(n_), weights = limit_weights.tail(n_);
   d.Lx += Wx.lazyProduct(d.a);
   d.Lu = Wu.lazyProduct(d.a) + control_weights.cwiseProduct(u - control_reference) + weights.cwiseProduct(excess);
@@ -159,12 +168,10 @@ Vector ArmAction::hand_correction(const VectorView& q, const VectorView& step) c
   return correction;
 }
 
-void ArmAction::quasiStatic(const DataPtr& data, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) {
+void ArmAction::quasiStatic(const DataPtr&, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) {
   require_size(x.size(), 2 * n_, "x");
   require_size(u.size(), n_, "u");
-  Data& d = static_cast<Data&>(*data);
-  d.factorised = false;
-  dynamics_->inverse(x.head(n_), Vector::Zero(n_), Vector::Zero(n_), d.dynamics, u);
+  u = dynamics_->gravity(x.head(n_).transpose()).transpose();
 }
 
 ArmAction::DataPtr ArmAction::createData() { return std::make_shared<Data>(this); }

@@ -10,9 +10,9 @@
 namespace motionmem {
 
 class ArmAction : public crocoddyl::ActionModelAbstract {
+ public:
   using DataPtr = std::shared_ptr<crocoddyl::ActionDataAbstract>;
 
- public:
   ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand);
 
   void calc(const DataPtr& data, const VectorView& x, const VectorView& u) override;
@@ -24,8 +24,18 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   // The dynamics alone. It leaves the costs in the data as they were.
   void advance(const DataPtr& data, const VectorView& x, const VectorView& u);
 
-  // Like `calc`, but sets u to the torques that give the acceleration a.
-  void calc_inverse(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u);
+  // Likewise, but sets u to the torques that give the acceleration a.
+  void advance_by(const DataPtr& data, const VectorView& x, const VectorView& a, Vector& u);
+
+  // The rest of `calc`, once ArmKnots has screened the knot.
+  void price(const DataPtr& data, const VectorView& x, const VectorView& u);
+
+  // `calc` and `calcDiff` together, once ArmKnots has screened the knot.
+  void price_and_differentiate(const DataPtr& data, const VectorView& x, const VectorView& u);
+
+  const Collider& collider() const { return *collider_; }
+  Sweep swept() const { return {{margin, self_margin, hardness}, sweep, substeps}; }
+  static SweptPenalty& collision(const DataPtr& data);
 
   // What to add to a step from q so that the hand's error is the one that its Jacobian at q predicts.
   Vector hand_correction(const VectorView& q, const VectorView& step) const;
@@ -48,8 +58,9 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   struct Data;
 
   void integrate(Data& data, const VectorView& x);
+  void price_state(Data& data, const VectorView& x, bool screened);
   void add_control_costs(Data& data, const VectorView& u);
-  Sweep swept() const { return {{margin, self_margin, hardness}, sweep, substeps}; }
+  void differentiate(const DataPtr& data, const VectorView& x, const VectorView& u, bool with_price);
 
   const Index n_;
   std::shared_ptr<Dynamics> dynamics_;

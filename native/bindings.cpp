@@ -8,6 +8,7 @@
 #include "collision_cost.hpp"
 #include "ranking.hpp"
 #include "shooting.hpp"
+#include "timing.hpp"
 
 namespace bp = boost::python;
 using namespace motionmem;
@@ -25,6 +26,20 @@ bp::object to_matrix(const Rows& rows) {
   bp::object array{bp::handle<>((PyObject*)eigenpy::call_PyArray_SimpleNew(2, shape, NPY_DOUBLE))};
   std::copy_n(rows.data(), rows.size(), static_cast<double*>(PyArray_DATA((PyArrayObject*)array.ptr())));
   return array;
+}
+
+// Of a list of arrays, without copies.
+std::vector<Eigen::Map<const Rows>> views_of(const bp::list& arrays) {
+  std::vector<Eigen::Map<const Rows>> views;
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(arrays.ptr()); ++i) {
+    auto* array = reinterpret_cast<PyArrayObject*>(PyList_GET_ITEM(arrays.ptr(), i));
+    if (!eigenpy::call_PyArray_Check((PyObject*)array) || PyArray_NDIM(array) != 2 || PyArray_TYPE(array) != NPY_DOUBLE ||
+        !PyArray_IS_C_CONTIGUOUS(array)) {
+      throw std::invalid_argument("each item must be a contiguous matrix of doubles");
+    }
+    views.emplace_back(static_cast<const double*>(PyArray_DATA(array)), PyArray_DIM(array, 0), PyArray_DIM(array, 1));
+  }
+  return views;
 }
 
 struct AsMatrix {
@@ -90,7 +105,11 @@ void bind_geometry() {
       double collision, double margin, double self_margin, double hardness) {
     return new PathCosts{profiles, lower, upper, joint_weights, acceleration, collision, {margin, self_margin, hardness}};
   }));
-  Class<Ranking>("Ranking", bp::init<shared_ptr<Collider>, const PathCosts&, const Rows&, const Vector&, const Rows&>())
+  Class<Ranking>("Ranking", bp::no_init)
+      .def("__init__", bp::make_constructor(+[](shared_ptr<Collider> collider, const PathCosts& costs, const bp::list& motions,
+                                                const Vector& start, const Rows& ends) {
+        return new Ranking(collider, costs, views_of(motions), start, ends);
+      }))
       .def("next", &Ranking::next, kMatrix);
 
   add_evaluation<crocoddyl::CostModelAbstract, crocoddyl::CostDataAbstract>(Class<CollisionCost, crocoddyl::CostModelAbstract>(
@@ -103,6 +122,12 @@ void bind_arm() {
   Class<Dynamics>("Dynamics", bp::init<const pinocchio::Model&, Rows, Vector>())
       .def("torques", &Dynamics::torques, kMatrix)
       .def("gravity", &Dynamics::gravity, kMatrix);
+
+  Class<Timing>("Timing", bp::init<shared_ptr<Dynamics>, Vector, Vector>())
+      .def("follow", +[](const Timing& self, const Rows& path, const Vector& v0, double pace, double shortest) {
+        const auto [xs, us, duration] = self.follow(path, v0, pace, shortest);
+        return bp::make_tuple(to_matrix(xs), to_matrix(us), duration);
+      });
 
   Class<ArmAction, crocoddyl::ActionModelAbstract> action(
       "ArmAction", bp::init<shared_ptr<Dynamics>, shared_ptr<Collider>, shared_ptr<Hand>>());
@@ -135,7 +160,7 @@ void bind_arm() {
 
   Class<WeightedBarrier, crocoddyl::ActivationModelAbstract>("WeightedBarrier", bp::init<Vector, Vector, Vector>());
   Class<PseudoHuber, crocoddyl::ActivationModelAbstract>("PseudoHuber", bp::init<std::size_t, double>());
-  Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>, bp::optional<bool>>());
+  Class<ArmSolver, crocoddyl::SolverFDDP>("ArmSolver", bp::init<shared_ptr<crocoddyl::ShootingProblem>, bp::optional<bool, int>>());
 }
 
 void bind_shooting() {

@@ -7,12 +7,20 @@ namespace motionmem {
 
 namespace {
 constexpr double kMostSteps = 1e6;
-constexpr double kWidestSpread = 0.08;  // rad; over a longer way, something is nearly always within reach
+constexpr double kRounding = 4e-6;  // the screen's error, relative to the lengths involved, with room to spare
+constexpr double kLargestCoordinate = 1e3;  // beyond it, single precision is too coarse to screen with
+constexpr Index kPointsAtOnce = 2 * screen::kMostLanes;
 
-std::pair<double, double> shortfalls(const Contact& contact, const Margins& margins) {
-  const double margin = contact.self ? margins.self : margins.scene;
-  return {margin - contact.distance, std::max(margin / 5 - contact.distance, 0.0)};
-}
+// Memory that each thread reuses, so that it stays in the cache however many knots there are.
+struct Workspace {
+  Poses poses;
+  std::vector<Vector3> centres;  // of the nodes, worked out when first needed
+  std::vector<char> placed;
+  dense::Scratch lanes;
+  Rows points;
+  Touching touching;
+};
+thread_local Workspace workspace;
 }  // namespace
 
 Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows& pairs) : kinematics(kinematics) {
@@ -24,11 +32,11 @@ Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows
     by_joint.at(spheres_[s].joint).push_back(s);
   }
   leaf_of_.resize(spheres_.size());
+  std::vector<int> roots;
   for (const auto& members : by_joint) {
-    roots_.push_back(nodes_.size());
+    roots.push_back(nodes_.size());
     if (!members.empty()) add_tree(members);
   }
-  roots_.push_back(nodes_.size());
 
   std::map<std::pair<int, int>, Leaves> by_bodies;
   for (const auto& pair : pairs.rowwise()) {
@@ -36,15 +44,16 @@ Collider::Collider(const Kinematics& kinematics, const Rows& spheres, const Rows
     by_bodies[{nodes_[a].bound.joint, nodes_[b].bound.joint}].emplace_back(a, b);
   }
   for (auto& [bodies, leaves] : by_bodies) {
-    auto [ancestor, other] = bodies;
-    while (ancestor != other) {
-      int& deeper = ancestor > other ? ancestor : other;
-      deeper = kinematics.parent(deeper);
-    }
-    const int begin = node_pairs_.size();
-    add_pair_tree(roots_[bodies.first], roots_[bodies.second], leaves.begin(), leaves.end());
-    body_pairs_.push_back({bodies.first, bodies.second, ancestor, begin, int(node_pairs_.size())});
+    add_pair_tree(roots[bodies.first], roots[bodies.second], leaves.begin(), leaves.end());
   }
+
+  joints_ = kinematics.for_screen();
+  for (const auto& [bound, sphere, end] : nodes_) {
+    const Eigen::Vector3f centre = bound.centre.cast<float>();
+    balls_.push_back({{centre.x(), centre.y(), centre.z()}, float(bound.radius), bound.joint, sphere, end});
+    robot_size_ = std::max(robot_size_, bound.centre.norm() + bound.radius);
+  }
+  for (const screen::Joint& joint : joints_) robot_size_ += Eigen::Vector3f(joint.origin).norm();
 }
 
 void Collider::add_tree(std::vector<int> members) {
@@ -95,43 +104,32 @@ void Collider::add_pair_tree(int first, int second, Leaves::iterator begin, Leav
   if (branches) node_pairs_[at].end = node_pairs_.size();
 }
 
-inline const Vector3& Collider::centre(int node, Workspace& work) const {
-  if (!std::exchange(work.placed[node], true)) {
-    work.centres[node] = work.poses[nodes_[node].bound.joint] * nodes_[node].bound.centre;
-  }
-  return work.centres[node];
-}
-
 void Collider::set_obstacles(const Rows& table) {
   require_size(table.cols(), Obstacle::kColumns, "an obstacle's row");
-  obstacles_.clear();
-  for (Index o = 0; o < table.rows(); ++o) obstacles_.emplace_back(&table(o, 0));
+  obstacles_.clear(), solids_.clear();
+  for (Index o = 0; o < table.rows(); ++o) solids_.push_back(obstacles_.emplace_back(&table(o, 0)).for_screen());
+  scene_size_ = table.rows() > 0 ? table.middleCols<6>(1).cwiseAbs().maxCoeff() : 0;
 }
 
-template <bool spread, class Visitor>
-bool Collider::visit(const VectorView& q, Margins margins, Workspace& work, Visitor visitor) const {
+template <class Visitor>
+bool Collider::visit(const VectorView& q, Margins margins, Poses& poses, Visitor visitor) const {
   require_size(q.size(), kinematics.nq, "q");
-  kinematics.place(q, work.poses);
+  kinematics.place(q, poses);
+  Workspace& work = workspace;
   work.centres.resize(nodes_.size());
   work.placed.assign(nodes_.size(), false);
+  const auto centre = [&, centres = work.centres.data(), placed = work.placed.data()](int node) -> const Vector3& {
+    if (!std::exchange(placed[node], true)) centres[node] = nodes_[node].bound.at(poses);
+    return centres[node];
+  };
 
-  // What is fixed to the world may rest on the scene.
-  for (int body = 1; body < int(kinematics.size()); ++body) {
-    const int root = roots_[body], end = roots_[body + 1];
-    double slack = 0;
-    if (spread && root < end) {
-      // Moving the joints one by one, from the base outward, leaves each one's lever as it is now.
-      work.slack(body, body) = 0;
-      for (int j = body; j > 0; j = kinematics.parent(j)) {
-        slack += kinematics.travel(work.poses, j, centre(root, work), nodes_[root].bound.radius, work.spread);
-        work.slack(body, kinematics.parent(j)) = slack;
-      }
-    }
+  for (int root = 0; root < int(nodes_.size()); root = nodes_[root].end) {
+    if (nodes_[root].bound.joint == 0) continue;  // what is fixed to the world may rest on the scene
     for (int o = 0; o < int(obstacles_.size()); ++o) {
-      for (int i = root; i < end;) {
+      for (int i = root; i < nodes_[root].end;) {
         const Node& node = nodes_[i];
-        const double distance = obstacles_[o].distance(centre(i, work)) - node.bound.radius;
-        const bool near = distance < margins.scene + slack;
+        const double distance = obstacles_[o].distance(centre(i)) - node.bound.radius;
+        const bool near = distance < margins.scene;
         if (near && node.sphere >= 0 && !visitor(Contact{distance, node.sphere, o, false}, margins)) return false;
         i = near ? i + 1 : node.end;
       }
@@ -139,26 +137,87 @@ bool Collider::visit(const VectorView& q, Margins margins, Workspace& work, Visi
   }
 
   if (margins.self == -kInfinity) return true;
-  for (const BodyPair& bodies : body_pairs_) {
-    const double slack = spread ? work.slack(bodies.first, bodies.ancestor) + work.slack(bodies.second, bodies.ancestor) : 0;
-    for (int i = bodies.begin; i < bodies.end;) {
-      const auto& [first, second, end] = node_pairs_[i];
-      const Node &a = nodes_[first], &b = nodes_[second];
-      const double radii = a.bound.radius + b.bound.radius, reach = radii + margins.self + slack;
-      const double squared = (centre(first, work) - centre(second, work)).squaredNorm();
-      const bool near = reach > 0 && squared < reach * reach;
-      if (near && end == i + 1 && !visitor(Contact{std::sqrt(squared) - radii, a.sphere, b.sphere, true}, margins)) {
-        return false;
-      }
-      i = near ? i + 1 : end;
+  for (int i = 0; i < int(node_pairs_.size());) {
+    const auto& [first, second, end] = node_pairs_[i];
+    const Node &a = nodes_[first], &b = nodes_[second];
+    const double radii = a.bound.radius + b.bound.radius, reach = radii + margins.self;
+    const double squared = (centre(first) - centre(second)).squaredNorm();
+    const bool near = reach > 0 && squared < reach * reach;
+    if (near && end == i + 1 && !visitor(Contact{std::sqrt(squared) - radii, a.sphere, b.sphere, true}, margins)) {
+      return false;
     }
+    i = near ? i + 1 : end;
   }
   return true;
 }
 
+bool Collider::screen(const Eigen::Ref<const Rows>& qs, const Margins& margins, void* context,
+                      bool (*report)(void*, const screen::Find&)) const {
+  require_size(qs.cols(), kinematics.nq, "q");
+  if (qs.size() == 0) return true;
+  require_size(qs.outerStride(), qs.cols(), "a row's stride");
+  const double largest = qs.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+  if (!(std::max(largest, scene_size_) < kLargestCoordinate)) {
+    Poses poses;
+    for (Index row = 0; row < qs.rows(); ++row) {
+      const auto pass_on = [&](const Contact& contact, Margins&) {
+        const float distance = contact.distance;
+        return report(context, {contact.sphere, contact.other, contact.self, row, 1, &distance});
+      };
+      if (!visit(qs.row(row), margins, poses, pass_on)) return false;
+    }
+    return true;
+  }
+
+  const auto span = [](const auto& items) {
+    return screen::Span<std::decay_t<decltype(items[0])>>{items.data(), int(items.size())};
+  };
+  const screen::World world{int(kinematics.nq), span(joints_), span(balls_), span(node_pairs_), span(solids_)};
+  const double error = kRounding * ((1 + robot_size_) * (1 + largest) + scene_size_);
+  auto scratch = workspace.lanes(screen::kMostLanes / 2, 12 * joints_.size() + 4 * balls_.size());
+  return dense::kernels->screen(world, {qs.data(), qs.rows(), float(margins.scene + error), float(margins.self + error),
+                                        reinterpret_cast<float*>(scratch.data()), report, context});
+}
+
+void Collider::find(const VectorView& q, const Margins& margins, Touching& touching) const {
+  touching.contacts.clear();
+  visit(q, margins, touching.poses, [&](const Contact& contact, Margins&) {
+    touching.contacts.push_back(contact);
+    return true;
+  });
+}
+
+void Collider::confirm(const VectorView& q, const Margins& margins, Touching& touching) const {
+  auto& [contacts, poses] = touching;
+  if (contacts.empty()) return;
+  kinematics.place(q, poses);
+  auto kept = contacts.begin();
+  for (Contact contact : contacts) {
+    const Sphere& sphere = spheres_[contact.sphere];
+    if (contact.self) {
+      const Sphere& other = spheres_[contact.other];
+      contact.distance = (sphere.at(poses) - other.at(poses)).norm() - (sphere.radius + other.radius);
+    } else {
+      contact.distance = obstacles_[contact.other].distance(sphere.at(poses)) - sphere.radius;
+    }
+    if (contact.distance < margins.of(contact)) *kept++ = contact;
+  }
+  contacts.erase(kept, contacts.end());
+}
+
+void Collider::gradient(const Contact& contact, const Poses& poses, Eigen::Ref<Vector> result) const {
+  const Sphere& sphere = spheres_[contact.sphere];
+  const Vector3 centre = sphere.at(poses);
+  const Vector3 normal = contact.self ? Obstacle::unit(centre - spheres_[contact.other].at(poses))
+                                      : obstacles_[contact.other].normal(centre);
+  result.setZero();
+  kinematics.project(poses, sphere.joint, centre, normal, Vector3::Zero(), result);
+  if (contact.self) kinematics.project(poses, spheres_[contact.other].joint, centre, -normal, Vector3::Zero(), result);
+}
+
 Contact Collider::nearest(const VectorView& q, bool with_self) const {
   Contact best;
-  visit(q, {kInfinity, with_self ? kInfinity : -kInfinity}, work_, [&](const Contact& contact, Margins& margins) {
+  visit(q, {kInfinity, with_self ? kInfinity : -kInfinity}, workspace.poses, [&](const Contact& contact, Margins& margins) {
     best = contact;
     margins = {best.distance, std::min(margins.self, best.distance)};
     return true;
@@ -167,78 +226,55 @@ Contact Collider::nearest(const VectorView& q, bool with_self) const {
 }
 
 bool Collider::is_free(const VectorView& q) const {
-  return q.allFinite() && visit(q, {}, work_, [](const Contact&, Margins&) { return false; });
+  return q.allFinite() && visit(q, {}, workspace.poses, [](const Contact&, Margins&) { return false; });
 }
 
-// One check at the middle clears all the points if nothing is within their reach. Otherwise each half is tried.
-bool Collider::points_are_free(const VectorView& a, const VectorView& b, Index count, Index first, Index last) const {
-  if (first > last) return true;
-  const Index middle = (first + last) / 2;
-  work_.q = a + (b - a) * (double(middle) / count);
-  work_.spread = (b - a).cwiseAbs() * (double(last - middle) / count);
-  work_.slack.setZero(kinematics.size(), kinematics.size());
-  if (last > first && work_.spread.maxCoeff() < kWidestSpread) {
-    return visit<true>(work_.q, {}, work_, [](const Contact&, Margins&) { return false; }) ||
-           (points_are_free(a, b, count, first, middle) && points_are_free(a, b, count, middle + 1, last));
-  }
-  return is_free(work_.q) && points_are_free(a, b, count, first, middle - 1) &&
-         points_are_free(a, b, count, middle + 1, last);
+Index Collider::colliding(const Eigen::Ref<const Rows>& qs) const {
+  Index found = -1;
+  screen(qs, {}, [&](Index row, const Contact& contact) {
+    Touching& touching = workspace.touching;
+    touching.contacts.assign(1, contact);
+    confirm(qs.row(row), {}, touching);
+    if (!touching.contacts.empty()) found = row;
+    return found < 0;
+  });
+  return found;
 }
 
-bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
-  require_size(b.size(), a.size(), "b");
-  const double span = (b - a).cwiseAbs().maxCoeff() / step;
-  if (!(span < kMostSteps) || !a.allFinite() || !b.allFinite()) return false;
-  const Index count = Index(span) + 1;
-  return points_are_free(a, b, count, 1, count);
-}
-
-Index Collider::first_collision(const Rows& qs, double step) const {
-  if (qs.rows() > 0 && !is_free(qs.row(0))) return 0;
-  // From the end, where a motion is likeliest to be among obstacles.
+// From the end, where a motion is likeliest to be among obstacles.
+Index Collider::colliding_way(const Rows& qs, double step) const {
+  Rows& points = workspace.points;
+  points.resize(kPointsAtOnce, qs.cols());
+  Index knots[kPointsAtOnce], filled = 0;
   for (Index k = qs.rows() - 1; k-- > 0;) {
-    if (!segment_is_free(qs.row(k), qs.row(k + 1), step)) return k;
+    const auto way = qs.row(k + 1) - qs.row(k);
+    const double span = way.cwiseAbs().maxCoeff<Eigen::PropagateNaN>() / step;
+    if (!(span < kMostSteps)) return k;
+    for (Index count = Index(span) + 1, i = count; i > 0; --i) {
+      knots[filled] = k;
+      points.row(filled++) = qs.row(k) + way * (double(i) / count);
+      if (filled < kPointsAtOnce && (k > 0 || i > 1)) continue;
+      const Index row = colliding(points.topRows(std::exchange(filled, 0)));
+      if (row >= 0) return knots[row];
+    }
   }
   return -1;
 }
 
-double Collider::penalty(const VectorView& q, Margins margins, Workspace& work) const {
-  double sum = 0;
-  work.overlaps = false;
-  visit(q, margins, work, [&](const Contact& contact, Margins&) {
-    const auto [soft, hard] = shortfalls(contact, margins);
-    sum += soft * soft + margins.hardness * hard * hard;
-    work.overlaps |= contact.distance < 0;
-    return true;
-  });
-  return sum / 2;
+bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
+  require_size(b.size(), a.size(), "b");
+  return colliding_way((Rows(2, a.size()) << a.transpose(), b.transpose()).finished(), step) < 0;
 }
 
-void Collider::penalty_derivatives(const VectorView& q, Margins margins, Workspace& work, Eigen::Ref<Vector> gradient,
-                                   Eigen::Ref<Matrix> hessian) const {
-  gradient.setZero();
-  hessian.setZero();
-  visit(q, margins, work, [&](const Contact& contact, Margins&) {
-    const Vector3& centre = work.centres[leaf_of_[contact.sphere]];
-    const Vector3 normal = contact.self ? Obstacle::unit(centre - work.centres[leaf_of_[contact.other]])
-                                        : obstacles_[contact.other].normal(centre);
-    work.row.setZero(kinematics.nv);
-    kinematics.project(work.poses, spheres_[contact.sphere].joint, centre, normal, Vector3::Zero(), work.row);
-    if (contact.self) {
-      kinematics.project(work.poses, spheres_[contact.other].joint, centre, -normal, Vector3::Zero(), work.row);
-    }
-    const auto [soft, hard] = shortfalls(contact, margins);
-    gradient -= (soft + margins.hardness * hard) * work.row;
-    hessian.noalias() += (1 + (hard > 0) * margins.hardness) * work.row.lazyProduct(work.row.transpose());
-    return true;
-  });
+Index Collider::first_collision(const Rows& qs, double step) const {
+  return qs.rows() > 0 && !is_free(qs.row(0)) ? 0 : colliding_way(qs, step);
 }
 
 Rows Collider::centres(const VectorView& q) const {
   require_size(q.size(), kinematics.nq, "q");
-  kinematics.place(q, work_.poses);
+  kinematics.place(q, workspace.poses);
   Rows result(spheres_.size(), 3);
-  for (Index s = 0; s < result.rows(); ++s) result.row(s) = work_.poses[spheres_[s].joint] * spheres_[s].centre;
+  for (Index s = 0; s < result.rows(); ++s) result.row(s) = spheres_[s].at(workspace.poses);
   return result;
 }
 

@@ -27,11 +27,11 @@ class CollisionCost : public crocoddyl::CostModelAbstract {
     data->cost = static_cast<Data&>(*data).penalty.calc(*collider_, sweep_, x);
   }
 
-  void calcDiff(const DataPtr& data, const VectorView& x, const VectorView&) override {
+  void calcDiff(const DataPtr& data, const VectorView&, const VectorView&) override {
     const Index size = sweeps() ? state_->get_ndx() : state_->get_nv();
     data->Lx.setZero();
     data->Lxx.topLeftCorner(size, size).setZero();
-    static_cast<Data&>(*data).penalty.add_derivatives(*collider_, sweep_, x, 1, data->Lx, data->Lxx);
+    static_cast<Data&>(*data).penalty.add_derivatives(*collider_, sweep_, 1, data->Lx, data->Lxx);
   }
 
   const Collider& collider() const { return *collider_; }

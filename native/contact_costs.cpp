@@ -71,7 +71,7 @@ void ContactCosts::evaluate(const CostModelSum& costs, CostDataSum& data, const 
     if (is<CollisionCost>(*item->cost)) {
       const auto& cost = as<CollisionCost>(*item->cost);
       out.cost += weight_ * collision_.calc(cost.collider(), cost.sweep(), at.x);
-      if (derivatives) collision_.add_derivatives(cost.collider(), cost.sweep(), at.x, weight_, out.Lx, out.Lxx);
+      if (derivatives) collision_.add_derivatives(cost.collider(), cost.sweep(), weight_, out.Lx, out.Lxx);
     } else {
       activation_ = item->cost->get_activation().get();
       const bool common = type_index<ActivationModelQuad, ActivationModelWeightedQuad, ActivationModelQuadraticBarrier>(*activation_) >= 0;
@@ -128,7 +128,7 @@ bool ContactCosts::activate(const VectorView& r) {
 }
 
 void ContactCosts::add_residual(const ResidualModelAbstract& residual, const Point& at) {
-  const FloatingRobot& robot = at.robot;
+  const RigidBodies& robot = at.robot;
   const Vector6 none = Vector6::Zero();
   const auto gather = [&](Index size) {
     dense::add_product(out_->Lx.head(gradients_.rows()), 1, gradients_.middleCols(gathered_, size), slope_.head(size));
@@ -212,7 +212,7 @@ void ContactCosts::add_frame(std::size_t frame, const Map& by_twist, const Point
   const auto [body, pose] = at.robot.frame(frame);
   auto columns = gradients_.middleCols<Map::RowsAtCompileTime>(gathered_);
   columns.setZero();
-  for (int k = FloatingRobot::last_freedom(body); k >= 0; k = at.robot.freedoms[k].previous) {
+  for (int k = at.robot.last_freedom(body); k >= 0; k = at.robot.freedoms[k].previous) {
     columns.row(k) = by_twist * at.robot.freedoms[k].motion.seen_from(pose);
   }
 }

@@ -4,7 +4,7 @@
 #include <crocoddyl/core/action-base.hpp>
 #include <crocoddyl/core/costs/cost-sum.hpp>
 
-#include "floating_robot.hpp"
+#include "rigid_bodies.hpp"
 #include "swept_penalty.hpp"
 
 namespace motionmem {
@@ -22,7 +22,7 @@ class ContactCosts {
   // Where the knot stands. `forces` holds minus the wrenches' derivatives, a direction in (x, u) to a row.
   struct Point {
     const Vector &x, &u;
-    const FloatingRobot& robot;
+    const RigidBodies& robot;
     const std::vector<Wrench>& wrenches;
     Panel forces;
   };

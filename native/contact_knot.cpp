@@ -36,7 +36,7 @@ bool ContactKnot::suits(const ActionModelAbstract& knot) {
   const auto is_known = [](const auto& item) {
     return is<ContactModel6D>(*item.second->contact) && item.second->contact->get_type() == pinocchio::LOCAL;
   };
-  return FloatingRobot::suits(model.get_pinocchio()) && is<StateMultibody>(*knot.get_state()) &&
+  return RigidBodies::floats(model.get_pinocchio()) && is<StateMultibody>(*knot.get_state()) &&
          is<ControlParametrizationModelPolyZero>(*euler.get_control()) &&
          is<ActuationModelFloatingBase>(*model.get_actuation()) && !model.get_constraints() &&
          !model.get_contacts()->getComputeAllContacts() && model.get_armature().isZero(0) &&
@@ -52,7 +52,7 @@ void ContactKnot::find_contacts(const ActionModelAbstract& knot, View jacobian, 
     const Index first = 6 * contacts_.size();
     const auto [body, pose] = robot_.frame(model.get_id());
     Contact contact{body, pose, model.get_gains()[1], Eigen::Matrix<double, 6, 6>::Zero()};
-    for (int k = FloatingRobot::last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
+    for (int k = robot_.last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
       jacobian.block<6, 1>(first, k) = robot_.freedoms[k].motion.seen_from(pose);
     }
     Vector6 own = (robot_.bodies[body].acceleration + robot_.bodies[body].velocity * contact.damping).seen_from(pose);
@@ -73,7 +73,7 @@ void ContactKnot::differentiate_contacts(View drift) const {
   for (std::size_t c = 0; c < contacts_.size(); ++c) {
     const auto& [body, pose, damping, stiffness] = contacts_[c];
     const Spatial& velocity = robot_.bodies[body].velocity;
-    for (int k = FloatingRobot::last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
+    for (int k = robot_.last_freedom(body); k >= 0; k = robot_.freedoms[k].previous) {
       const auto& each = robot_.freedoms[k];
       const Spatial by_q = each.acceleration_by_q - velocity.cross(each.velocity_by_q) + each.velocity_by_q * damping;
       const Spatial by_v = each.acceleration_by_v - velocity.cross(each.motion) + each.motion * damping;

@@ -31,7 +31,7 @@ class ContactKnot {
   void differentiate_contacts(View drift) const;
   View solve(View stack, View drift, double damping);
 
-  FloatingRobot robot_;
+  RigidBodies robot_;
   ContactCosts costs_;
   std::vector<Contact> contacts_;
   std::vector<Wrench> wrenches_;

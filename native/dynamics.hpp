@@ -10,38 +10,33 @@ namespace motionmem {
 
 class Dynamics {
  public:
-  // Scratch memory, one per thread.
-  struct Workspace {
-    std::shared_ptr<pinocchio::Data> data;
-    Vector q, v, a;  // of all the model's joints
-    Matrix factor;   // L, where L L' is the inertia, above the inverse of L'
-  };
-
   // The model's angles are coupling * q + offset, which is how mimic joints follow their leaders.
   Dynamics(const pinocchio::Model& model, const Rows& coupling, const Vector& offset);
 
   Index size() const { return coupling_.cols(); }
-  Workspace workspace() const;
 
-  void forward(const VectorView& q, const VectorView& v, const VectorView& u, Workspace& work, Vector& a) const;
-  void inverse(const VectorView& q, const VectorView& v, const VectorView& a, Workspace& work,
-               Eigen::Ref<Vector> u) const;
+  // The acceleration at x = (q, v) under the torques u and, if asked for, its Jacobian by (q, v, u).
+  void forward(const VectorView& x, const VectorView& u, Vector& a, Matrix* jacobian = nullptr) const;
+  void inverse(const VectorView& x, const VectorView& a, Eigen::Ref<Vector> u) const;
 
-  // The acceleration's Jacobian by (q, v, u), at the point last given to `forward`.
-  void derivatives(const VectorView& a, Workspace& work, Matrix& jacobian) const;
+  // The share of the torques that gravity takes, at the state that this thread last gave to `inverse`.
+  void last_gravity(Eigen::Ref<Vector> u) const;
 
   // For each row, the torques that give these accelerations.
   Rows torques(const Rows& qs, const Rows& vs, const Rows& as) const;
   Rows gravity(const Rows& qs) const;
 
  private:
-  void expand(const VectorView& q, const VectorView& v, Workspace& work) const;
+  struct Workspace;
+  static Workspace& workspace();
 
-  std::shared_ptr<const pinocchio::Model> model_;
+  // Fills in the inertia and the bias forces.
+  Workspace& place(const VectorView& x) const;
+
+  std::shared_ptr<pinocchio::Model> model_;
   Matrix coupling_;
   Vector offset_;
   bool coupled_;
-  mutable Workspace work_;  // for the calls that come from Python, which holds its lock
 };
 
 }  // namespace motionmem

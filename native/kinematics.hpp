@@ -3,7 +3,8 @@
 
 #include <vector>
 
-#include "types.hpp"
+#include "kernels/screen.hpp"
+#include "spatial.hpp"
 
 namespace motionmem {
 
@@ -58,15 +59,21 @@ class Kinematics {
     }
   }
 
-  int parent(int j) const { return joints_[j].parent; }
-
-  // How far a ball on a body beyond joint j can travel when that joint alone moves by at most `spread`.
-  double travel(const Poses& poses, int j, const Vector3& centre, double radius, const Vector& spread) const {
-    const Joint& joint = joints_[j];
-    if (joint.kind == Kind::Floating) return kInfinity;
-    const double amount = std::abs(joint.multiplier) * spread[joint.iq];
-    if (joint.kind == Kind::Prismatic) return amount;
-    return amount * ((poses[j].R * joint.axis).cross(centre - poses[j].p).norm() + radius);
+  std::vector<screen::Joint> for_screen() const {
+    std::vector<screen::Joint> result;
+    for (const Joint& joint : joints_) {
+      const bool turns = joint.kind == Kind::Revolute, slides = joint.kind == Kind::Prismatic;
+      const Matrix3& R = joint.placement.R;
+      const Matrix3 fixed = turns ? Matrix3(R * joint.axis * joint.axis.transpose()) : R;
+      result.push_back({joint.parent, joint.iq, joint.kind == Kind::Floating, joint.multiplier, joint.offset});
+      screen::Joint& rough = result.back();
+      round_into(rough.fixed, fixed);
+      round_into(rough.by_sine, turns * R * skew(joint.axis));
+      round_into(rough.by_cosine, R - fixed);
+      round_into(rough.origin, joint.placement.p);
+      round_into(rough.slide, slides * R * joint.axis);
+    }
+    return result;
   }
 
   const Index nq, nv;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "kernels/screen.hpp"
 #include "types.hpp"
 
 namespace motionmem {
@@ -43,6 +44,15 @@ class Obstacle {
       default:
         return pose_.R * unit(from_core(local));
     }
+  }
+
+  screen::Solid for_screen() const {
+    const bool padded = shape_ == Shape::Sphere || shape_ == Shape::Capsule;
+    screen::Solid solid{{}, {}, {}, padded ? float(half_.x()) : 0, shape_ != Shape::Box};
+    round_into(solid.rotation, pose_.R);
+    round_into(solid.position, pose_.p);
+    round_into(solid.half, padded ? Vector3(0, 0, half_.z()) : half_);
+    return solid;
   }
 
   // Any direction serves where there is none.

@@ -1,7 +1,6 @@
 // Bends recalled joint paths to a query and sorts them, checking no more knots for collisions than the order needs.
 #pragma once
 
-#include <numeric>
 #include <queue>
 #include <utility>
 
@@ -21,29 +20,24 @@ struct PathCosts {
 
 class Ranking {
  public:
-  // `states` holds one motion after another, and a row begins with the configuration. `ends` has a row for each
-  // motion, or one for all: the configuration to end in, then what missing the goal costs there.
-  Ranking(std::shared_ptr<Collider> collider, const PathCosts& costs, const Rows& states, const Vector& start,
-          const Rows& ends)
-      : collider_(collider),
-        costs_(costs),
-        start_(start),
-        ends_(ends),
-        knots_(costs.profiles.cols()),
-        count_(states.rows() / knots_) {
+  // A motion has a row for each knot, which begins with the configuration. `ends` has a row for each motion, or one
+  // for all: the configuration to end in, then what missing the goal costs there.
+  Ranking(std::shared_ptr<Collider> collider, const PathCosts& costs, const std::vector<Eigen::Map<const Rows>>& motions,
+          const Vector& start, const Rows& ends)
+      : collider_(collider), costs_(costs), start_(start), ends_(ends), knots_(costs.profiles.cols()), count_(motions.size()) {
     const Index n = start.size();
     for (const Vector* each : {&costs.lower, &costs.upper, &costs.joint_weights}) require_size(each->size(), n, "q");
-    require_size(states.rows(), count_ * knots_, "states");
-    require_size(std::min(states.cols(), n), n, "a state");
     require_size(ends.cols(), n + 1, "an end");
     if (ends.rows() != 1) require_size(ends.rows(), count_, "ends");
 
-    sources_ = states.leftCols(n);
+    sources_.resize(count_ * knots_, n);
     paths_.resize(count_ * costs.profiles.rows());
-    for (Index path = 0; path < count_; ++path) bend(path);
-    // A stride near the golden ratio visits every inner knot, and spreads the first visits along the whole path.
-    for (stride_ = Index(0.618 * inner()) + 1; std::gcd(stride_, inner()) > 1;) ++stride_;
-    fatal_[0] = fatal_[1] = 1 + 3 * inner() / 4;
+    for (Index path = 0; path < count_; ++path) {
+      require_size(motions[path].rows(), knots_, "a motion");
+      require_size(std::min(motions[path].cols(), n), n, "a state");
+      sources_.middleRows(path * knots_, knots_) = motions[path].leftCols(n);
+      bend(path);
+    }
   }
 
   // The next best path, or none. Those whose knots are free come first, and then cheaper before dearer. A path only
@@ -54,15 +48,17 @@ class Ranking {
       queue_.pop();
       const Rows& qs = paths_[path];
       if (done == inner()) return qs;
-      // Paths to one goal tend to collide at the same knots.
-      bool collides = !collided && done == 0 &&
-                      !(collider_->is_free(qs.row(fatal_[0])) && collider_->is_free(qs.row(fatal_[1])));
-      if (!collides) {
-        const Index k = 1 + (inner() / 2 + done++ * stride_) % inner();
-        cost += costs_.collision_weight / (knots_ - 1) * collider_->penalty(qs.row(k), costs_.margins, work_);
-        collides = !collided && work_.overlaps;
-        if (collides) fatal_[1] = std::exchange(fatal_[0], k);
-      }
+      // From the end, where paths to one goal tend to collide, and a register's worth of knots at a time.
+      const Index count = std::min<Index>(screen::kMostLanes, inner() - done);
+      bool collides = false;
+      double penalty = 0;
+      const bool complete = collider_->screen(qs.middleRows(1 + inner() - done - count, count), costs_.margins,
+                                              [&, collided = collided](Index, const Contact& contact) {
+                                                penalty += costs_.margins.penalty(contact);
+                                                collides = !collided && contact.distance < 0;
+                                                return !collides;
+                                              });
+      if (complete) done += count, cost += costs_.collision_weight / (knots_ - 1) * penalty;
       queue_.push({collided || collides, cost, path, done});
       if (collides && path + count_ < Index(paths_.size())) bend(path + count_);
     }
@@ -81,7 +77,8 @@ class Ranking {
     const auto source = sources_.middleRows(path % count_ * knots_, knots_);
     const auto end = ends_.row(ends_.rows() == 1 ? 0 : path % count_);
     const auto profile = costs_.profiles.row(path / count_);
-    Rows& qs = paths_[path] = source;
+    Rows& qs = paths_[path];
+    qs.resize(knots_, n);
     double cost = end[n];
     for (Index j = 0; j < n; ++j) {
       const double at_start = start_[j] - source(0, j), at_end = end[j] - source(steps, j);
@@ -91,7 +88,7 @@ class Ranking {
         const double moved = source(k, j) + at_start + profile[k] * (at_end - at_start);
         qs(k, j) = k >= steps - 1 ? end[j] : std::clamp(moved, costs_.lower[j], costs_.upper[j]);
         const double before = std::exchange(speed, (qs(k, j) - qs(k - 1, j)) * steps);
-        sum += speed * speed + costs_.acceleration_weight * std::pow((speed - before) * steps, 2);
+        sum += speed * speed + costs_.acceleration_weight * (speed - before) * (speed - before) * (steps * steps);
       }
       cost += costs_.joint_weights[j] * sum / (2 * steps);
     }
@@ -102,10 +99,9 @@ class Ranking {
   PathCosts costs_;
   Vector start_;
   Rows ends_, sources_;
-  Index knots_, count_, stride_, fatal_[2];
+  Index knots_, count_;
   std::vector<Rows> paths_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue_;
-  Collider::Workspace work_;
 };
 
 }  // namespace motionmem

@@ -3,7 +3,7 @@
 
 #include <crocoddyl/core/solver-base.hpp>
 
-#include "arm_action.hpp"
+#include "arm_knots.hpp"
 
 namespace motionmem {
 
@@ -15,6 +15,8 @@ inline Rows stack(const std::vector<Vector>& vectors) {
   for (Index k = 0; k < rows.rows(); ++k) rows.row(k).head(vectors[k].size()) = vectors[k];
   return rows;
 }
+
+inline std::vector<Vector> unstack(const Rows& rows) { return {rows.rowwise().begin(), rows.rowwise().end()}; }
 
 inline void require_fit(const crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
   require_size(us.rows(), problem.get_T(), "us");
@@ -34,23 +36,25 @@ inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, 
   require_fit(problem, xs, us);
   Evaluation result;
   Vector gap(problem.get_ndx());
+  const ArmKnots arms(problem);
   for (Index k = 0; k < us.rows(); ++k) {
     const auto& model = problem.get_runningModels()[k];
     const auto& data = problem.get_runningDatas()[k];
     const VectorView u = us.row(k).head(model->get_nu());
-    if (auto* arm = with_cost ? nullptr : dynamic_cast<ArmAction*>(model.get())) {
-      arm->advance(data, xs.row(k), u);
+    if (arms) {
+      arms[k].advance(data, xs.row(k), u);
     } else {
       model->calc(data, xs.row(k), u);
+      result.cost += data->cost;
     }
     model->get_state()->diff(xs.row(k + 1), data->xnext, gap);
-    result.cost += data->cost;
     result.gap = std::max(result.gap, gap.allFinite() ? gap.lpNorm<Eigen::Infinity>() : kInfinity);
     if (u.size() > 0) {
       result.excess = std::max({result.excess, (model->get_u_lb() - u).maxCoeff(), (u - model->get_u_ub()).maxCoeff()});
     }
   }
   if (!with_cost) return result;
+  if (arms) result.cost = arms.price(unstack(xs), unstack(us.leftCols(arms[0].get_nu())));
   problem.get_terminalModel()->calc(problem.get_terminalData(), xs.row(us.rows()));
   result.cost += problem.get_terminalData()->cost;
   return result;
@@ -60,10 +64,9 @@ inline bool solve(crocoddyl::SolverAbstract& solver, const Rows& xs, const Rows&
                   bool feasible, double regularisation) {
   const crocoddyl::ShootingProblem& problem = *solver.get_problem();
   require_fit(problem, xs, us);
-  std::vector<Vector> states, controls;
-  for (const auto& x : xs.rowwise()) states.emplace_back(x);
+  std::vector<Vector> controls;
   for (Index k = 0; k < us.rows(); ++k) controls.emplace_back(us.row(k).head(problem.get_runningModels()[k]->get_nu()));
-  return solver.solve(states, controls, iterations, feasible, regularisation);
+  return solver.solve(unstack(xs), controls, iterations, feasible, regularisation);
 }
 
 // Row by row, the step from a to b, and the state that a step leads to.

@@ -1,22 +1,31 @@
 #include "solver.hpp"
 
-#include "arm_action.hpp"
-
 namespace motionmem {
 
 template <class Stock>
-void Fast<Stock>::differentiate(std::size_t t, ContactKnot& contact) {
-  auto& model = *this->problem_->get_runningModels()[t];
-  const auto& data = this->problem_->get_runningDatas()[t];
-  const Vector &x = this->xs_[t], &u = this->us_[t];
-  if (ContactKnot::suits(model)) return contact.evaluate(model, *data, x, u, &structures_[t]);
+void Fast<Stock>::differentiate(std::size_t first, std::size_t end, ContactKnot& contact) {
   // After the first iteration, the rollout has left each knot's data at this point.
-  if (this->iter_ == 0) model.calc(data, x, u);
-  model.calcDiff(data, x, u);
-  const auto* arm = dynamic_cast<const ArmAction*>(&model);
-  structures_[t].euler = arm != nullptr;
-  structures_[t].floating = false;
-  structures_[t].dt = arm ? arm->dt : 0;
+  const bool fresh = this->iter_ == 0;
+  const ArmKnots arms(*this->problem_);
+  if (arms && fresh) arms.screen(this->xs_, first, end);
+  for (std::size_t t = first; t < end; ++t) {
+    auto& model = *this->problem_->get_runningModels()[t];
+    const auto& data = this->problem_->get_runningDatas()[t];
+    const Vector &x = this->xs_[t], &u = this->us_[t];
+    if (!arms && ContactKnot::suits(model)) {
+      contact.evaluate(model, *data, x, u, &structures_[t]);
+      continue;
+    }
+    if (arms && fresh) {
+      arms[t].price_and_differentiate(data, x, u);
+    } else {
+      if (fresh) model.calc(data, x, u);
+      model.calcDiff(data, x, u);
+    }
+    structures_[t].euler = bool(arms);
+    structures_[t].floating = false;
+    structures_[t].dt = arms ? arms[t].dt : 0;
+  }
 }
 
 template <class Stock>
@@ -26,16 +35,14 @@ double Fast<Stock>::calcDiff() {
   structures_.resize(knots);
   if (contacts_.size() < threads) contacts_.resize(threads);
   if (threads <= 1) {
-    for (std::size_t t = 0; t < knots; ++t) differentiate(t, contacts_[0]);
+    differentiate(0, knots, contacts_[0]);
   } else {
     // Each thread keeps to the same knots, whose data is then in its cache.
     std::vector<std::exception_ptr> errors(threads);
 #pragma omp parallel for num_threads(threads)
     for (std::size_t thread = 0; thread < threads; ++thread) {
       try {
-        for (std::size_t t = thread * knots / threads; t < (thread + 1) * knots / threads; ++t) {
-          differentiate(t, contacts_[thread]);
-        }
+        differentiate(thread * knots / threads, (thread + 1) * knots / threads, contacts_[thread]);
       } catch (...) {
         errors[thread] = std::current_exception();
       }
@@ -109,12 +116,13 @@ void Fast<Stock>::forwardPass(double length) {
       state.integrate(next, step_ = (length - 1) * this->fs_[t], this->xs_try_[t]);
     }
   };
-  const auto add_cost = [&](const crocoddyl::ActionDataAbstract& data, double size) {
-    this->cost_try_ += data.cost;
+  const auto add_cost = [&](double cost, double size) {
+    this->cost_try_ += cost;
     if (crocoddyl::raiseIfNaN(this->cost_try_) || crocoddyl::raiseIfNaN(size)) throw std::runtime_error("forward_error");
   };
 
   this->cost_try_ = 0;
+  const ArmKnots arms(problem);
   const Vector* next = &problem.get_x0();
   for (std::size_t t = 0; t < problem.get_T(); ++t) {
     auto& model = *problem.get_runningModels()[t];
@@ -124,7 +132,9 @@ void Fast<Stock>::forwardPass(double length) {
     model.get_state()->diff(this->xs_[t], x, this->dx_[t]);
     u = this->us_[t] - length * this->k_[t] - this->K_[t].lazyProduct(this->dx_[t]);
     if (kBox && model.get_has_control_limits()) u = u.cwiseMax(model.get_u_lb()).cwiseMin(model.get_u_ub());
-    if (ContactKnot::suits(model)) {
+    if (arms) {
+      arms[t].advance(data, x, u);
+    } else if (ContactKnot::suits(model)) {
       contacts_[0].evaluate(model, *data, x, u);
     } else if (model.get_nu() > 0) {
       model.calc(data, x, u);
@@ -132,11 +142,12 @@ void Fast<Stock>::forwardPass(double length) {
       model.calc(data, x);
     }
     next = &data->xnext;
-    add_cost(*data, next->template lpNorm<1>());
+    add_cost(arms ? 0 : data->cost, next->template lpNorm<1>());
   }
+  if (arms) add_cost(arms.price(this->xs_try_, this->us_try_), 0);
   arrive(problem.get_T(), *problem.get_terminalModel()->get_state(), *next);
   problem.get_terminalModel()->calc(problem.get_terminalData(), this->xs_try_.back());
-  add_cost(*problem.get_terminalData(), 0);
+  add_cost(problem.get_terminalData()->cost, 0);
 }
 
 template class Fast<crocoddyl::SolverFDDP>;

@@ -6,6 +6,7 @@
 #include <crocoddyl/core/solvers/box-fddp.hpp>
 #include <crocoddyl/core/solvers/fddp.hpp>
 
+#include "arm_knots.hpp"
 #include "contact_knot.hpp"
 
 namespace motionmem {
@@ -22,7 +23,7 @@ class Fast : public Stock {
  private:
   static constexpr bool kBox = std::is_same_v<Stock, crocoddyl::SolverBoxFDDP>;
 
-  void differentiate(std::size_t t, ContactKnot& contact);
+  void differentiate(std::size_t first, std::size_t end, ContactKnot& contact);
 
   std::vector<Structure> structures_;
   std::vector<ContactKnot> contacts_{1};  // one for each thread

@@ -12,30 +12,46 @@ struct Sweep {
   int substeps;
 
   double lag(int substep) const { return dt * substep / substeps; }
+
+  // The configuration at a substep.
+  template <class Result>
+  void locate(int substep, const VectorView& x, Result&& q) const {
+    q = x.head(q.size());
+    if (lag(substep) != 0) q -= lag(substep) * x.tail(q.size());
+  }
 };
 
 class SweptPenalty {
  public:
-  double calc(const Collider& collider, const Sweep& sweep, const VectorView& x) {
+  // If `screened`, `points` already holds what `Collider::screen` gave for each substep.
+  double calc(const Collider& collider, const Sweep& sweep, const VectorView& x, bool screened = false) {
     require_size(x.size(), collider.kinematics.nq + collider.kinematics.nv, "x");
-    touching_.clear();
+    points.resize(sweep.substeps);
+    q_.resize(collider.kinematics.nq);
     double sum = 0;
     for (int i = 0; i < sweep.substeps; ++i) {
-      const double penalty = collider.penalty(point(collider, sweep.lag(i), x), sweep.margins, work_);
-      if (penalty > 0) touching_.push_back(i);
-      sum += penalty / sweep.substeps;
+      sweep.locate(i, x, q_);
+      screened ? collider.confirm(q_, sweep.margins, points[i]) : collider.find(q_, sweep.margins, points[i]);
+      for (const Contact& contact : points[i].contacts) sum += sweep.margins.penalty(contact) / sweep.substeps;
     }
     return sum;
   }
 
-  // After `calc` at the same x.
-  void add_derivatives(const Collider& collider, const Sweep& sweep, const VectorView& x, double weight, Vector& Lx,
-                       Matrix& Lxx) {
+  // The gradient and the Gauss-Newton Hessian, at the state last given to `calc`.
+  void add_derivatives(const Collider& collider, const Sweep& sweep, double weight, Vector& Lx, Matrix& Lxx) {
     const Index n = collider.kinematics.nv;
-    gradient_.resize(n);
-    hessian_.resize(n, n);
-    for (const int i : touching_) {
-      collider.penalty_derivatives(point(collider, sweep.lag(i), x), sweep.margins, work_, gradient_, hessian_);
+    row_.resize(n);
+    for (int i = 0; i < int(points.size()); ++i) {
+      if (points[i].contacts.empty()) continue;
+      gradient_.setZero(n);
+      hessian_.setZero(n, n);
+      for (const Contact& contact : points[i].contacts) {
+        collider.gradient(contact, points[i].poses, row_);
+        const auto [soft, hard] = sweep.margins.shortfalls(contact);
+        const double hardness = (hard > 0) * sweep.margins.hardness;
+        gradient_ -= (soft + hardness * hard) * row_;
+        dense::add_product(hessian_, 1 + hardness, row_, row_.transpose());
+      }
       const double share = weight / sweep.substeps, by[] = {1, -sweep.lag(i)};
       const int halves = i > 0 ? 2 : 1;
       for (int row = 0; row < halves; ++row) {
@@ -45,16 +61,10 @@ class SweptPenalty {
     }
   }
 
- private:
-  const Vector& point(const Collider& collider, double lag, const VectorView& x) {
-    q_ = x.head(collider.kinematics.nq);
-    if (lag != 0) q_ -= lag * x.tail(q_.size());
-    return q_;
-  }
+  std::vector<Touching> points;
 
-  Collider::Workspace work_;
-  std::vector<int> touching_;
-  Vector q_, gradient_;
+ private:
+  Vector q_, row_, gradient_;
   Matrix hessian_;
 };
 

@@ -44,6 +44,13 @@ inline void turn(Matrix3& R, const Vector3& axis, double angle) {
   R = R * Eigen::AngleAxisd(angle, axis).toRotationMatrix();
 }
 
+// To single precision, row by row.
+template <class Values>
+void round_into(float* target, const Values& values) {
+  const auto whole = values.eval();
+  for (const double value : whole.template reshaped<Eigen::RowMajor>()) *target++ = value;
+}
+
 // Eigen checks no sizes in a release build, so whatever comes from Python passes through here.
 inline void require_size(Index size, Index expected, const char* name) {
   if (size != expected) {

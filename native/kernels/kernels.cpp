@@ -1,4 +1,4 @@
-// The build defines KERNELS, the table's name, and LANES, the doubles in a register.
+// The build defines KERNELS, the table's name, SCREEN, its screen's, and LANES, the doubles in a register.
 #include "kernels.hpp"
 
 namespace motionmem {
@@ -130,6 +130,6 @@ void transpose(long m, long n, double alpha, Panel A, Panel B) {
 
 }  // namespace
 
-const Kernels KERNELS = {multiply, factorise, divide, transpose};
+const Kernels KERNELS = {multiply, factorise, divide, transpose, screen::SCREEN};
 
 }  // namespace motionmem

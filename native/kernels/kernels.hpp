@@ -3,6 +3,8 @@
 // Eigen stays out of these files: its inline functions, built with AVX, would mix with the wheels' own.
 #pragma once
 
+#include "screen.hpp"
+
 namespace motionmem {
 
 // Element (i, j) lies at data[i + j * stride].
@@ -32,6 +34,8 @@ struct Kernels {
 
   // B = alpha A', with A m by n.
   void (*transpose)(long m, long n, double alpha, Panel A, Panel B);
+
+  screen::Kernel* screen;
 };
 
 extern const Kernels portable_kernels, avx2_kernels, avx512_kernels;

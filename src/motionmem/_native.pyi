@@ -62,6 +62,11 @@ class Dynamics:
     def torques(self, qs: Array, vs: Array, accelerations: Array, /) -> Array: ...
     def gravity(self, qs: Array, /) -> Array: ...
 
+class Timing:
+    def __init__(self, dynamics: Dynamics, velocity: Array, effort: Array, /) -> None: ...
+    def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, float]:
+        """The xs, us and duration that follow a path in equal time steps, at `pace` times the limits."""
+
 class ArmAction(crocoddyl.ActionModelAbstract):
     """One knot of a fixed-base arm, under semi-implicit Euler, with x = (q, v) and u the torques.
 
@@ -117,8 +122,11 @@ class FastBoxFDDP(crocoddyl.SolverBoxFDDP):
 class ArmSolver(crocoddyl.SolverFDDP):
     """FDDP for ArmAction knots, whose rollout finds its torques by inverse dynamics."""
 
-    def __init__(self, problem: crocoddyl.ShootingProblem, holds_hand: bool = False, /) -> None:
-        """With `holds_hand`, each step is corrected to second order for the terminal cost on the hand."""
+    def __init__(self, problem: crocoddyl.ShootingProblem, holds_hand: bool = False, passes: int = 1, /) -> None:
+        """With `holds_hand`, each step is corrected to second order for the terminal cost on the hand.
+
+        With several backward `passes`, a step foresees which penalties it switches on and off.
+        """
 
 class PathCosts:
     """What an arm's problem asks of a path. Each row of `profiles`, from 0 to 1, is a way to bend one."""
@@ -140,8 +148,10 @@ class PathCosts:
 class Ranking:
     """Recalled motions, bent to a new start and end: those whose knots are free first, then the cheaper."""
 
-    def __init__(self, collider: Collider, costs: PathCosts, states: Array, start: Array, ends: Array, /) -> None:
-        """`states` stacks the motions' xs. A row of `ends`, one for each or for all, is q and then an added cost."""
+    def __init__(
+        self, collider: Collider, costs: PathCosts, motions: list[Array], start: Array, ends: Array, /
+    ) -> None:
+        """A motion is its xs. A row of `ends`, one for each or for all, is q and then an added cost."""
     def next(self) -> Array:
         """The best path not yet returned, shape (T + 1, n); empty once there is none."""
 

@@ -78,7 +78,7 @@ def test_the_broad_phase_loses_nothing(mimic):
 
 
 @pytest.mark.parametrize("mimic", [False, True])
-def test_a_sweep_agrees_with_checking_each_of_its_points(mimic):
+def test_a_sweep_agrees_with_checking_each_of_its_points(mimic, instruction_set):
     rng, robot, grazes = np.random.default_rng(2), arms.robot(mimic), 0
     wires = Scene(Obstacle("capsule", (0.001, 1), rng.uniform(-0.7, 0.7, 3), rng.normal(size=4)) for _ in range(8))
     collider = make_collider(robot, wires)
@@ -90,6 +90,29 @@ def test_a_sweep_agrees_with_checking_each_of_its_points(mimic):
         assert (collider.first_collision(np.array([a, b]), 0.01) < 0) == all(free)
         grazes += free[0] and free[-1] and not all(free)
     assert grazes > 20
+
+
+@pytest.mark.parametrize("away", [0, 300, 1e6])
+@pytest.mark.parametrize("floating", [False, True])
+def test_a_sweep_tells_a_touch_of_a_nanometre_from_a_miss(floating, away, instruction_set):
+    """The screen works in single precision, which must decide nothing, however large the coordinates are."""
+    rng = np.random.default_rng(4)
+    robot = load_robot(RobotSpec(name="solo12", floating=True, fit={"budget": 40})) if floating else arms.robot()
+    collider, verdicts = make_collider(robot), []
+    for shape, size in list(SIZES.items()) * 10:
+        q = pin.neutral(robot.model) + 0.2 * rng.normal(size=robot.model.nq)
+        q[0] += away  # the base's x, or the angle of a continuous joint
+        at, turned, way = collider.centres(q)[-1], rng.normal(size=4), rng.normal(size=3)
+        free, touching = 3.0, 0.0
+        for _ in range(36):
+            middle = (free + touching) / 2
+            collider.set_obstacles(Scene([Obstacle(shape, size, at + middle * way, turned)]).table)
+            free, touching = (middle, touching) if collider.nearest(q, False)[0] >= 0 else (free, middle)
+        for distance in free + 1e-9, touching - 1e-9:
+            collider.set_obstacles(Scene([Obstacle(shape, size, at + distance * way, turned)]).table)
+            verdicts.append(collider.is_free(q))
+            assert collider.segment_is_free(q, q, 0.01) == verdicts[-1]
+    assert 20 < sum(verdicts) <= 40
 
 
 def test_what_is_not_finite_is_not_free():

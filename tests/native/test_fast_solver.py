@@ -11,13 +11,6 @@ from motionmem import _native
 FEET = "left_sole_link", "right_sole_link"
 
 
-@pytest.fixture(params=_native.instruction_sets())
-def instruction_set(request):
-    _native.use_instruction_set(request.param)
-    yield
-    _native.use_instruction_set(_native.instruction_sets()[-1])
-
-
 @pytest.fixture(scope="module")
 def legs():
     model = example_robot_data.load("talos_legs").model

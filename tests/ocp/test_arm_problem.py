@@ -87,8 +87,27 @@ def test_a_path_costs_the_same_at_any_duration():
 def test_the_inverse_dynamics_rollout_ends_at_an_optimum_of_stock_fddp(goal):
     task = arms.task(goal)
     query = Query(START, task.goal_at(np.array([-2.0, 0.6, 0.9, -0.3, 0.02])))
-    guess, ours = task.static_guess(query), task.make_solver(task.problem(query))
+    guess, ours = task.static_guess(query), _native.ArmSolver(task.problem(query), goal != "joints")
     assert _native.solve(ours, guess.xs, guess.us, 100, False, 1e-9)
     stock = crocoddyl.SolverFDDP(stock_problem(task.problem(query)))
     _native.solve(stock, *_native.iterate(ours), 10, False, 1e-9)
     assert stock.cost == pytest.approx(ours.cost, rel=1e-8)
+
+
+@pytest.mark.parametrize("goal", ["joints", REACH])
+def test_foreseeing_the_penalties_gains_sooner_and_ends_at_an_optimum_of_stock_fddp(goal):
+    task = arms.task(goal)
+    query, line = across_the_post(task)
+    start, end = line.xs[[0, -1], :5]
+    lift = np.array([0, 1.4, 0, 0, 0])
+    guess = task.arm.timed(task.shaper.through(np.array([start, start + lift, end + lift, end])), np.zeros(5), 0.8, 1)
+    problem = task.problem_for(query, guess)
+    plain, foreseeing = (_native.ArmSolver(problem, goal != "joints", passes) for passes in (1, 5))
+    for solver in plain, foreseeing:
+        _native.solve(solver, guess.xs, guess.us, 3, True, 1e-9)
+    assert foreseeing.cost < 0.9 * plain.cost
+    foreseeing.th_stop = 1e-6
+    assert _native.solve(foreseeing, guess.xs, guess.us, 200, True, 1e-9)
+    stock = crocoddyl.SolverFDDP(stock_problem(problem))
+    _native.solve(stock, *_native.iterate(foreseeing), 10, False, 1e-9)
+    assert stock.cost == pytest.approx(foreseeing.cost, rel=1e-6)

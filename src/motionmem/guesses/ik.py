@@ -42,12 +42,14 @@ class InverseKinematics:
             reached, errors = self.reach(seeds[first : first + BATCH], target)
             yield from (q for q in reached[errors <= error] if collider.is_free(q))
 
-    def likely_seeds(self, target: Array) -> Array:
-        """A fixed set of random postures, those whose hand is nearest to the target first."""
+    def likely_seeds(self, target: Array, count: int = ATLAS_SIZE) -> Array:
+        """From a fixed set of random postures, those whose hand is nearest to the target, the nearest first."""
         postures, hands = self._atlas
-        return postures[np.argsort(np.square(hands - target[:3]).sum(axis=1))]
+        distances = np.square(hands - target[:3, None]).sum(axis=0)
+        nearest = np.argpartition(distances, count - 1)[:count]
+        return postures[nearest[np.argsort(distances[nearest])]]
 
     @cached_property
     def _atlas(self) -> tuple[Array, Array]:
         postures = self.random_postures(np.random.default_rng(0), ATLAS_SIZE)
-        return postures, self.arm.hand.poses(postures)[:, :3].copy()
+        return postures, self.arm.hand.poses(postures)[:, :3].T.copy()

@@ -1,5 +1,6 @@
 """An arm's paths as guesses: straight, through waypoints, or bent from another query's. Each has shape (T + 1, n)."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -45,16 +46,25 @@ class PathShaper:
         along = np.concatenate([[0], np.cumsum(lengths)])
         return np.column_stack([np.interp(self.profile[:, 0] * along[-1], along, joint) for joint in waypoints.T])
 
-    def bent(self, states: Array, start: Array, ends: Array, collider: _native.Collider) -> Iterator[Array]:
+    def bent(self, motions: list[Array], start: Array, ends: Array, collider: _native.Collider) -> Iterator[Array]:
         """Recalled motions as paths between new ends: those whose knots are free first, then the cheaper.
 
         Args:
-            states: Shape (motions, T + 1, 2n).
+            motions: The states of each, shape (T + 1, 2n).
             ends: A row for each motion, or one for all: a configuration, then the cost of its missing the goal.
         """
-        ranking = _native.Ranking(collider, self._costs, states.reshape(-1, states.shape[-1]), start, ends)
+        ranking = _native.Ranking(collider, self._costs, motions, start, ends)
         while len(path := ranking.next()):
             yield path
+
+
+def in_turn(*streams: Iterable[Array]) -> Iterator[Array]:
+    """One from each stream, round and round. None is asked for a path before its turn."""
+    waiting = deque(map(iter, streams))
+    while waiting:
+        if (path := next(stream := waiting.popleft(), None)) is not None:
+            yield path
+            waiting.append(stream)
 
 
 def distinct(paths: Iterable[Array]) -> Iterator[Array]:

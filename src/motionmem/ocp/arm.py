@@ -23,6 +23,7 @@ class Arm:
         self.turns = bool(robot.continuous.any())
         self.hand = make_hand(robot, frame)
         self.dynamics = _native.Dynamics(robot.model, robot.coupling, robot.offset)
+        self._timing = _native.Timing(self.dynamics, robot.velocity, robot.effort)
         self._collider = make_collider(robot)
         self._scene = Scene()
 
@@ -42,28 +43,9 @@ class Arm:
         return q - self.whole_turns(q - reference) if self.turns else q
 
     def timed(self, path: Array, v0: Array, pace: float, shortest: float) -> Trajectory:
-        """Follow a path exactly, in equal time steps, as fast as `pace` times the limits allows.
-
-        Slowing a path by a factor divides its speeds by that factor and its torques, gravity's aside, by the square.
-        So one pass of inverse dynamics gives both the duration and the torques.
-        """
-        knots, qs = len(path) - 1, path[:-1]
-        vs = np.zeros_like(path)
-        vs[1:] = (path[1:] - qs) * knots
-        gravity = self.dynamics.gravity(qs)
-        inertial = self.dynamics.torques(qs, vs[:-1], (vs[1:] - vs[:-1]) * knots) - gravity
-        effort = self.robot.effort
-        spare = np.maximum(effort - np.sign(inertial) * gravity, 0.02 * effort)
-        by_speed = (np.abs(vs) / self.robot.velocity).max() / pace
-        by_torque = np.sqrt((np.abs(inertial) / spare).max() / pace)
-        duration = max(by_speed, by_torque, shortest)
-
-        vs /= duration
-        vs[0] = v0
-        us = gravity + inertial / duration**2
-        if v0.any():
-            us[0] = self.dynamics.torques(qs[:1], vs[:1], (vs[1:2] - vs[:1]) * knots / duration)[0]
-        return Trajectory(np.hstack([path, vs]), us, np.full(knots, duration / knots))
+        """Follow a path exactly, in equal time steps, as fast as `pace` times the limits allows."""
+        xs, us, duration = self._timing.follow(path, v0, pace, shortest)
+        return Trajectory(xs, us, np.full(len(us), duration / len(us)))
 
     def position_fault(self, q: Array) -> str | None:
         """Which joint lies outside its limits, in a configuration or anywhere on a path."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Self
 
 import crocoddyl
@@ -11,8 +11,8 @@ from pydantic import PositiveInt
 
 from motionmem import _native
 from motionmem.errors import InputError, suggest
-from motionmem.guesses.ik import InverseKinematics
-from motionmem.guesses.paths import PathShaper, distinct
+from motionmem.guesses.ik import ATLAS_SIZE, InverseKinematics
+from motionmem.guesses.paths import PathShaper, distinct, in_turn
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.arm import Arm
@@ -32,6 +32,7 @@ HAND_TOLERANCE = 0.01  # m
 ROTATION_TOLERANCE = 0.01  # rad
 RRT_STEPS = (5_000, 10_000, 20_000, 40_000, 80_000)  # for each attempt
 PROBES = 32
+BACKWARD_PASSES = 5  # that an iteration may take, to find the penalties that its step meets
 CANDIDATES = 12  # that DDP may try
 
 
@@ -151,7 +152,7 @@ class ArmTask(Task):
         return self._problems[knots].update(query.x0, self._goal(query), self.in_joints, guess.duration)
 
     def make_solver(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
-        return _native.ArmSolver(problem, not self.in_joints)
+        return _native.ArmSolver(problem, not self.in_joints, BACKWARD_PASSES)
 
     def solved(self, query: Query, trajectory: Trajectory) -> bool:
         return not self.why_unsolved(query, trajectory)
@@ -203,14 +204,18 @@ class ArmTask(Task):
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         n, knots, start = self.arm.n, self.spec.knots, query.x0[: self.arm.n]
-        states = np.array([problems.resample(self._state, each, knots).xs for each in recalled])
+        motions = [
+            (each if len(each.dts) == knots else problems.resample(self._state, each, knots)).xs for each in recalled
+        ]
         if self.arm.turns:
-            states[..., :n] += self.arm.whole_turns(start - states[:, :1, :n])
-        for ends, count in self._ends_to_try(query, states[:, -1, :n]):
-            sources = states if len(ends) <= len(states) else np.tile(states, (len(ends) // len(states), 1, 1))
-            for path in islice(distinct(self.shaper.bent(sources, start, ends, self.collider(query))), count):
-                yield self._launched(query, path)
-                self.collider(query)  # another query may have used it meanwhile
+            motions = [xs + np.append(self.arm.whole_turns(start - xs[0, :n]), np.zeros(n)) for xs in motions]
+        if self.in_joints:
+            paths = self._bent(query, motions, np.append(self._goal(query), 0.0)[None])
+        else:
+            paths = in_turn(self._to_own_postures(query, motions), self._to_free_postures(query, motions))
+        for path in islice(paths, CANDIDATES):
+            yield self._launched(query, path)
+            self.collider(query)  # another query may have used it meanwhile
 
     # MPC
 
@@ -262,22 +267,19 @@ class ArmTask(Task):
         trajectory, v0 = self._timed(query, path), query.x0[self.arm.n :]
         return self._timed(query, path + self.shaper.swerve * v0 * trajectory.duration) if v0.any() else trajectory
 
-    def _ends_to_try(self, query: Query, recalled: Array) -> Iterator[tuple[Array, int]]:
-        """Rounds of ends, as `PathShaper.bent` takes them, each with how many paths to try."""
-        if self.in_joints:
-            yield np.append(self._goal(query), 0.0)[None], CANDIDATES
-            return
-        reached, errors = self.ik.reach(recalled, query.goal, steps=8)
-        nearby = np.column_stack([reached, self.spec.weights.hand * errors**2 / 2])
-        promising = any(self.collider(query).is_free(q) for q in reached[errors < HAND_TOLERANCE])
-        if promising:
-            yield nearby, CANDIDATES // 4
-        # Near an obstacle few postures fit, and DDP does not find them from one that collides.
-        free = self._arrivals(query, np.random.default_rng(0), CANDIDATES)
-        if len(free):
-            yield np.column_stack([free, np.zeros(len(free))]).repeat(len(recalled), axis=0), CANDIDATES // 2
-        if not promising:
-            yield nearby, CANDIDATES // 4
+    def _bent(self, query: Query, motions: list[Array], ends: Array) -> Iterator[Array]:
+        return distinct(self.shaper.bent(motions, query.x0[: self.arm.n], ends, self.collider(query)))
+
+    def _to_own_postures(self, query: Query, motions: list[Array]) -> Iterator[Array]:
+        """Each motion ends as near to its own last posture as the hand's target allows."""
+        reached, errors = self.ik.reach(np.array([xs[-1] for xs in motions])[:, : self.arm.n], query.goal, steps=8)
+        return self._bent(query, motions, np.column_stack([reached, self.spec.weights.hand * errors**2 / 2]))
+
+    def _to_free_postures(self, query: Query, motions: list[Array]) -> Iterator[Array]:
+        """Near an obstacle few postures fit, and DDP does not always find them from one that collides."""
+        if len(free := self._arrivals(query, np.random.default_rng(0), CANDIDATES)):
+            ends = np.column_stack([free, np.zeros(len(free))]).repeat(len(motions), axis=0)
+            yield from self._bent(query, motions * len(free), ends)
 
     def _arrivals(self, query: Query, rng: np.random.Generator, count: int) -> Array:
         """Free configurations that meet a hand goal: the nearest to the start among several."""
@@ -288,8 +290,9 @@ class ArmTask(Task):
         ends = self.arm.nearest_turn(np.reshape(found, (-1, self.arm.n)), start)
         return ends[np.argsort(np.square(ends - start) @ self.shaper.joint_weights)[:count]]
 
-    def _barely_reaching(self, query: Query) -> Iterator[Array]:
-        return self.ik.solutions(self.ik.likely_seeds(query.goal), query.goal, self.collider(query), HAND_TOLERANCE)
+    def _barely_reaching(self, query: Query, count: int = ATLAS_SIZE) -> Iterator[Array]:
+        seeds = self.ik.likely_seeds(query.goal, count)
+        yield from self.ik.solutions(seeds, query.goal, self.collider(query), HAND_TOLERANCE)
 
     def _check_posture(self, which: str, q: Array, query: Query) -> None:
         if fault := self.arm.position_fault(q):
@@ -301,9 +304,10 @@ class ArmTask(Task):
         goal = query.goal
         if len(goal) == 7 and abs(np.linalg.norm(goal[3:]) - 1) > 0.01:
             raise InputError(f"The goal's quaternion has length {np.linalg.norm(goal[3:]):.3g}, but needs length 1.")
-        if next(self._barely_reaching(query), None) is not None:
+        # A few seeds nearly always suffice, and are found without sorting all.
+        if next(chain(self._barely_reaching(query, 16), self._barely_reaching(query)), None) is not None:
             return
-        reached, errors = self.ik.reach(self.ik.likely_seeds(goal)[:100], goal)
+        reached, errors = self.ik.reach(self.ik.likely_seeds(goal, 100), goal)
         where = f"The target {np.round(goal, 4).tolist()} is unreachable"
         if errors.min() > HAND_TOLERANCE:
             unit = "m" if len(goal) == 3 else "in m and rad together"

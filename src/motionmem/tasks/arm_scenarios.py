@@ -68,7 +68,7 @@ class Reach:
         key = (*np.round(target / REACH_CELL), np.round(scene.table / REACH_CELL).tobytes())
         if key not in self._known:
             ik, collider = self._task.ik, self._task.arm.collider(scene)
-            found = ik.solutions(ik.likely_seeds(target)[:REACH_SEEDS], target, collider)
+            found = ik.solutions(ik.likely_seeds(target, REACH_SEEDS), target, collider)
             self._known[key] = next(found, None) is not None
         return self._known[key]
 

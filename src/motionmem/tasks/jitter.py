@@ -36,7 +36,7 @@ def jitter(ik: InverseKinematics, query: Query, scene: Scene, in_joints: bool, r
             # An arm with under six joints cannot keep the hand's orientation.
             end: Array | None = next(ik.solutions(seeds, goal if arm.n >= 6 else goal[:3], collider, 0.01), None)
         else:
-            end = next(ik.solutions(ik.likely_seeds(goal)[:64], goal, collider), None)
+            end = next(ik.solutions(ik.likely_seeds(goal, 64), goal, collider), None)
         if end is not None:
             return Query(query.x0, end if in_joints else goal, moved)
     return query

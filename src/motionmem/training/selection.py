@@ -17,7 +17,7 @@ HELD_OUT_SHARE = 0.12
 MOST_HELD_OUT = 200
 MOST_COMPARED_ON = 20_000
 FAILURE = 3 * MAX_ITERATIONS  # what a failure weighs, in iterations
-PREDICTION = 0.1  # and what asking one more regressor does
+PREDICTION = 0.15  # and what asking one more regressor does
 
 
 @dataclass(frozen=True)

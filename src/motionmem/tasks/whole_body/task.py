@@ -101,7 +101,7 @@ class WholeBodyPoleTask(Task):
             link = body.biped.robot.spheres.link[collider.nearest(query.x0[: body.nq], True)[1]]
             raise InputError(f"The start is in collision, at {link}.")
         where, target = f"The target {np.round(query.goal, 4).tolist()} is unreachable", self._seen(query).goal
-        if (miss := self.arm.ik.reach(self.arm.ik.likely_seeds(target)[:100], target)[1].min()) > STRAY:
+        if (miss := self.arm.ik.reach(self.arm.ik.likely_seeds(target, 100), target)[1].min()) > STRAY:
             raise InputError(f"{where}: {body.frame} comes no closer than {miss:.3g} m without a step.")
         if collider.point_distances(query.goal[None])[0] < 0:
             raise InputError(f"{where}: it lies inside an obstacle.")

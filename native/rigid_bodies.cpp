@@ -1,50 +1,56 @@
 #include <pinocchio/multibody/model.hpp>
 // Pinocchio sets Boost's limits, so it comes first.
-#include "floating_robot.hpp"
+#include "rigid_bodies.hpp"
 
 namespace motionmem {
 
-bool FloatingRobot::suits(const pinocchio::Model& model) {
+bool RigidBodies::floats(const pinocchio::Model& model) {
   return model.njoints > 1 && model.nqs[1] == 7 && model.nv == model.njoints + 4 && model.nq == model.nv + 1 &&
          model.nvExtended == model.nv && std::count(model.parents.begin(), model.parents.end(), 0) == 2 &&
          model.jointPlacements[1].isIdentity(0) && model.gravity.angular().isZero(0);
 }
 
 // Only the joints' kinds are kept. Placements and inertias are read each time, since users may change them.
-void FloatingRobot::adopt(const std::shared_ptr<pinocchio::Model>& model) {
+void RigidBodies::adopt(const std::shared_ptr<pinocchio::Model>& model) {
   model_ = model;
+  base_ = model->nq > model->nv;
   bodies.assign(model->njoints, {});
   gained_.assign(model->njoints, {});
   axes_.assign(model->njoints, {});
   freedoms.assign(model->nv, {});
   for (int k = 0; k < model->nv; ++k) {
-    const int body = freedoms[k].body = std::max(k - 4, 1);
-    freedoms[k].previous = body == 1 ? k - 1 : last_freedom(model->parents[body]);
-    if (body == 1) continue;
+    const int body = freedoms[k].body = std::max(k + 1 - 5 * base_, 1);
+    freedoms[k].previous = body == base_ ? k - 1 : last_freedom(model->parents[body]);
+    if (body == base_) continue;
     const Eigen::Matrix<double, 6, 1> S = model->joints[body].createData().S().matrix();
     axes_[body] = {S.head<3>(), S.tail<3>()};
   }
 }
 
-Spatial FloatingRobot::lifted(const Spatial& acceleration) const {
+Spatial RigidBodies::lifted(const Spatial& acceleration) const {
   return {acceleration.linear - model_->gravity.linear(), acceleration.angular};
 }
 
-std::pair<int, Pose> FloatingRobot::frame(std::size_t id) const {
+double RigidBodies::weight(int freedom) const {
+  const Freedom& own = freedoms[freedom];
+  return own.motion.dot(bodies[own.body].composite * lifted({}));
+}
+
+std::pair<int, Pose> RigidBodies::frame(std::size_t id) const {
   const pinocchio::Frame& frame = model_->frames[id];
   return {frame.parentJoint, bodies[frame.parentJoint].pose * Pose{frame.placement.rotation(), frame.placement.translation()}};
 }
 
-void FloatingRobot::place(const std::shared_ptr<pinocchio::Model>& shared, const Vector& x, Panel M, Vector& bias) {
+void RigidBodies::place(const std::shared_ptr<pinocchio::Model>& shared, const Vector& x, Panel M, Vector& bias) {
   if (shared != model_ || shared->njoints != int(bodies.size())) adopt(shared);
   const pinocchio::Model& model = *model_;
   const auto v = x.tail(model.nv);
-  origin = x.head<3>();
+  if (base_) origin = x.head<3>();
   bodies[0].pose.p = -origin;
 
   for (int i = 1; i < model.njoints; ++i) {
     Body& body = bodies[i];
-    if (i == 1) {
+    if (i == base_) {
       const Matrix3& R = body.pose.R = Eigen::Quaterniond(x.data() + 3).toRotationMatrix();
       for (int k = 0; k < 3; ++k) freedoms[k].motion.linear = freedoms[3 + k].motion.angular = R.col(k);
       body.velocity = {R * v.head<3>(), R * v.segment<3>(3)};
@@ -52,11 +58,12 @@ void FloatingRobot::place(const std::shared_ptr<pinocchio::Model>& shared, const
     } else {
       const Body& parent = bodies[model.parents[i]];
       const Spatial& axis = axes_[i];
+      const int k = last_freedom(i);
       Pose& pose = body.pose = parent.pose * Pose{model.jointPlacements[i].rotation(), model.jointPlacements[i].translation()};
-      if (!axis.angular.isZero(0)) turn(pose.R, axis.angular, x[i + 5]);
+      if (!axis.angular.isZero(0)) turn(pose.R, axis.angular, x[k + base_]);
       const Vector3 slide = pose.R * axis.linear, spin = pose.R * axis.angular;
-      pose.p += slide * x[i + 5];
-      const Spatial step = (freedoms[i + 4].motion = {slide + pose.p.cross(spin), spin}) * v[i + 4];
+      pose.p += slide * x[k + base_];
+      const Spatial step = (freedoms[k].motion = {slide + pose.p.cross(spin), spin}) * v[k];
       body.velocity = parent.velocity + step;
       body.acceleration = parent.acceleration + body.velocity.cross(step);
     }
@@ -71,6 +78,7 @@ void FloatingRobot::place(const std::shared_ptr<pinocchio::Model>& shared, const
   }
 
   for (int i = model.njoints - 1; i > 1; --i) {
+    if (model.parents[i] == 0) continue;
     bodies[model.parents[i]].composite += bodies[i].composite;
     bodies[model.parents[i]].force += bodies[i].force;
   }
@@ -84,7 +92,7 @@ void FloatingRobot::place(const std::shared_ptr<pinocchio::Model>& shared, const
   }
 }
 
-void FloatingRobot::differentiate(const Vector& accelerations, Panel rows) {
+void RigidBodies::differentiate(const Vector& accelerations, Panel rows) {
   const pinocchio::Model& model = *model_;
   const Index nv = model.nv;
   for (int i = 1, k = 0; i < model.njoints; ++i) {
@@ -107,6 +115,7 @@ void FloatingRobot::differentiate(const Vector& accelerations, Panel rows) {
     body.coriolis.diagonal().array() += 2 * body.velocity.linear.dot(body.inertia.moment);
   }
   for (int i = model.njoints - 1; i > 1; --i) {
+    if (model.parents[i] == 0) continue;
     Body& parent = bodies[model.parents[i]];
     parent.force += bodies[i].force, parent.momentum += bodies[i].momentum, parent.coriolis += bodies[i].coriolis;
   }
@@ -124,7 +133,7 @@ void FloatingRobot::differentiate(const Vector& accelerations, Panel rows) {
     // The force of all that this freedom carries, as felt by itself and by those nearer the base.
     Spatial by_q = body.composite * lifted_by_q(own) + coriolis(own.velocity_by_q);
     const Spatial by_v = body.composite * own.acceleration_by_v + coriolis(own.motion);
-    if (own.body > 1) by_q += own.motion.cross_force(body.force);
+    if (own.body > base_) by_q += own.motion.cross_force(body.force);
     for (int j = last_freedom(own.body); j >= 0; j = freedoms[j].previous) {
       *rows.at(k, j).data = -freedoms[j].motion.dot(by_q);
       *rows.at(nv + k, j).data = -freedoms[j].motion.dot(by_v);
@@ -132,7 +141,7 @@ void FloatingRobot::differentiate(const Vector& accelerations, Panel rows) {
     // This freedom's torque, as those nearer the base change it.
     const Spatial push = body.composite * own.motion;
     const Vector3 twist = 2 * body.momentum.linear.cross(own.motion.linear) + body.coriolis.transpose() * own.motion.angular;
-    for (int j = own.body > 1 ? own.previous : -1; j >= 0; j = freedoms[j].previous) {
+    for (int j = own.body > base_ ? own.previous : -1; j >= 0; j = freedoms[j].previous) {
       const Freedom& other = freedoms[j];
       *rows.at(j, k).data = -push.dot(lifted_by_q(other)) - twist.dot(other.velocity_by_q.angular);
       *rows.at(nv + j, k).data = -push.dot(other.acceleration_by_v) - twist.dot(other.motion.angular);

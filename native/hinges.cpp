@@ -1,0 +1,119 @@
+#include "hinges.hpp"
+
+namespace motionmem {
+
+namespace {
+constexpr double kForesight = 2;  // times the margins, within which a contact might come on
+constexpr int kBisections = 12;
+constexpr int kRising = 0, kFalling = 1;  // where `slopes_` holds 1 and -1
+}  // namespace
+
+void Hinges::collect(const crocoddyl::ShootingProblem& problem, const std::vector<Vector>& xs) {
+  knots_.clear(), datas_.clear(), hinges_.clear();
+  slopes_ = {1, -1};
+  offset_ = 0;
+  for (std::size_t t = 0; t <= problem.get_T(); ++t) {
+    const bool last = t == problem.get_T();
+    knots_.push_back(&static_cast<const ArmAction&>(last ? *problem.get_terminalModel() : *problem.get_runningModels()[t]));
+    datas_.push_back((last ? problem.get_terminalData() : problem.get_runningDatas()[t]).get());
+    add_limits(t, *knots_[t], xs[t]);
+  }
+  add_contacts(xs);
+}
+
+void Hinges::add_limits(int knot, const ArmAction& arm, const Vector& x) {
+  for (int i = 0; i < x.size(); ++i) {
+    // Only the nearer limit.
+    const double over = x[i] - arm.upper[i], under = arm.lower[i] - x[i], value = std::max(over, under);
+    if (std::isfinite(value)) hinges_.push_back({knot, i, 1, over > under ? kRising : kFalling, arm.limit_weights[i], value});
+  }
+}
+
+void Hinges::add_contacts(const std::vector<Vector>& xs) {
+  const Collider& collider = knots_[0]->collider();
+  const int n = collider.kinematics.nq;
+  Margins sight;
+  Index count = 0;
+  for (const ArmAction* knot : knots_) {
+    sight = {std::max(sight.scene, kForesight * knot->margin), std::max(sight.self, kForesight * knot->self_margin)};
+    count += knot->substeps;
+  }
+  qs_.resize(count, n);
+  points_.resize(count);
+  for (Index t = 0, row = 0; row < count; ++t) {
+    for (int i = 0; i < knots_[t]->substeps; ++i, ++row) {
+      knots_[t]->swept().locate(i, xs[t], qs_.row(row).transpose());
+      points_[row].contacts.clear();
+    }
+  }
+  collider.screen(qs_, sight, [&](Index row, const Contact& contact) {
+    points_[row].contacts.push_back(contact);
+    return true;
+  });
+
+  for (int t = 0, row = 0; row < count; ++t) {
+    const Sweep sweep = knots_[t]->swept();
+    const double weight = knots_[t]->collision_weight / sweep.substeps;
+    for (int i = 0; i < sweep.substeps; ++i, ++row) {
+      collider.confirm(qs_.row(row), sight, points_[row]);
+      for (const Contact& contact : points_[row].contacts) {
+        const int at = slopes_.size(), size = i > 0 ? 2 * n : n;
+        slopes_.resize(at + size);
+        Eigen::Map<Vector> slope(slopes_.data() + at, size);
+        collider.gradient(contact, points_[row].poses, slope.head(n));
+        if (i > 0) slope.tail(n) = sweep.lag(i) * slope.head(n);
+        slope.head(n) *= -1;
+        const auto [soft, hard] = sweep.margins.shortfalls(contact);
+        hinges_.push_back({t, 0, size, at, weight, soft});
+        hinges_.push_back({t, 0, size, at, weight * sweep.margins.hardness, hard});
+      }
+    }
+  }
+}
+
+std::pair<double, double> Hinges::move(const Matrix& target, double gain) {
+  crossing_.clear();
+  for (Hinge& hinge : hinges_) {
+    const double there = hinge.value + slope(hinge).dot(target.col(hinge.knot).segment(hinge.first, hinge.size));
+    hinge.change = there - hinge.now;
+    if ((there > 0) != hinge.on) crossing_.push_back(&hinge);
+  }
+  // The true model along the way is the present one, mended for each hinge that has been passed. It is convex.
+  const auto model = [&](double share) {
+    double value = gain * share * (share - 2), rate = 2 * gain * (share - 1);
+    for (const Hinge* hinge : crossing_) {
+      const double at = hinge->now + share * hinge->change, weight = ((at > 0) - hinge->on) * hinge->weight;
+      value += weight * at * at / 2, rate += weight * at * hinge->change;
+    }
+    return std::pair(value, rate);
+  };
+  double share = 1;
+  if (model(share).second > 0) {
+    double low = 0;
+    for (int i = 0; i < kBisections; ++i) (model((low + share) / 2).second > 0 ? share : low) = (low + share) / 2;
+  }
+  const double gained = -model(share).first;
+  for (Hinge& hinge : hinges_) hinge.now += share * hinge.change;
+  for (Hinge* hinge : crossing_) {
+    if ((hinge->now > 0) != hinge->on) flip(*hinge);
+  }
+  return {share, gained};
+}
+
+void Hinges::flip(Hinge& hinge) {
+  hinge.on = !hinge.on;
+  const double weight = hinge.on ? hinge.weight : -hinge.weight;
+  crocoddyl::ActionDataAbstract& data = *datas_[hinge.knot];
+  const auto row = slope(hinge);
+  offset_ += weight * hinge.value * hinge.value / 2;
+  data.Lx.segment(hinge.first, hinge.size) += weight * hinge.value * row;
+  dense::add_product(data.Lxx.block(hinge.first, hinge.first, hinge.size, hinge.size), weight, row, row.transpose());
+}
+
+void Hinges::restore() {
+  for (Hinge& hinge : hinges_) {
+    if (hinge.on != (hinge.value > 0)) flip(hinge);
+  }
+}
+
+}  // namespace motionmem
