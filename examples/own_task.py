@@ -65,7 +65,7 @@ def main() -> None:
     # Or take only the guess, for a solver of your own.
     guess = memory.warm_start(query)
     solver = crocoddyl.SolverFDDP(task.problem(query))
-    solver.solve(list(guess.xs), list(guess.us), 20, False)  # False: a guess has gaps, which the solver must close
+    solver.solve(list(guess.xs), list(guess.us), 20, False)  # False: a guess may have gaps, for the solver to close
     found = mm.Trajectory(solver.xs.tolist(), solver.us.tolist(), guess.dts)
     print(f"Your solver: valid {task.solved(query, found)}, cost {solver.cost:.2f}")
 

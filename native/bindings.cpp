@@ -9,6 +9,7 @@
 #include "ranking.hpp"
 #include "shooting.hpp"
 #include "timing.hpp"
+#include "tracking.hpp"
 
 namespace bp = boost::python;
 using namespace motionmem;
@@ -187,6 +188,10 @@ void bind_shooting() {
   bp::def("defects", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us) {
     const Evaluation result = evaluate(problem, xs, us, false);
     return bp::make_tuple(result.gap, result.excess);
+  });
+  bp::def("track", +[](crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us, const Vector& stiffness) {
+    const auto [states, controls] = track(problem, xs, us, stiffness);
+    return bp::make_tuple(to_matrix(states), to_matrix(controls));
   });
   bp::def("solve", &solve);
   bp::def("iterate", +[](const SolverAbstract& solver) {

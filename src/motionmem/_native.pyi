@@ -168,6 +168,12 @@ def evaluate(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tup
 def defects(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float]:
     """`evaluate` without the cost, which is quicker."""
 
+def track(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, stiffness: Array, /) -> tuple[Array, Array]:
+    """The rollout of a linear regulator that follows a guess. Its states end in NaN if it diverges.
+
+    `stiffness` weighs each coordinate's departure, shape (ndx,), against the guess's own mean control effort.
+    """
+
 def solve(
     solver: crocoddyl.SolverAbstract, xs: Array, us: Array, iterations: int, feasible: bool, regularisation: float, /
 ) -> bool:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mpc_arms import GOALS, write_urdf
 
 import motionmem as mm
-from motionmem.guesses.generic import bend
+from motionmem.guesses.adaptation import bend
 from motionmem.ocp.problems import resample
 
 quick = settings(max_examples=30, derandomize=True, database=None, deadline=None)

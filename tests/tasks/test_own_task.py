@@ -8,6 +8,7 @@ from disc_tasks import EXAMPLE, Cup, CupKnot, Pendulum, RunningGoal, disc_datase
 
 import motionmem as mm
 from motionmem.errors import TaskError
+from motionmem.guesses.adaptation import follow
 from motionmem.ocp.search import search
 from motionmem.tasks.checked import CheckedTask
 
@@ -50,8 +51,32 @@ def test_a_memory_serves_horizons_that_it_has_not_stored(tmp_path):
     memory = mm.train(dataset)
     guess = memory.warm_start(asked)
     assert len(guess.us) == task.problem(asked).T != len(dataset[0].trajectory.us)
-    np.testing.assert_allclose(guess.xs[[0, -1], :2], [[-1.8, 0], [1.9, 0]], atol=0.02)
+    np.testing.assert_allclose(guess.xs[[0, -1], :2], [[-1.8, 0], [1.9, 0]], atol=0.05)
     assert mm.Planner(memory, fallback=False).plan(asked).valid
+
+
+def test_a_recalled_guess_obeys_the_dynamics_and_keeps_its_side_of_the_obstacle(tmp_path_factory):
+    memory, rng = mm.train(disc_dataset(tmp_path_factory), "nearest"), np.random.default_rng(5)
+    queries = [memory.task.sample(rng) for _ in range(10)]
+    guesses = [memory.warm_start(query) for query in queries]
+    for query, guess in zip(queries, guesses, strict=True):
+        np.testing.assert_allclose(replay(memory.task, query, guess), guess.xs, atol=1e-9)
+    assert sum(map(memory.task.solved, queries, guesses)) >= 8
+
+
+def test_following_keeps_the_control_bounds_and_leaves_alone_what_it_cannot_follow():
+    task, query = Pendulum(), mm.Query([0.1, 0], [])
+    problem, dts = task.problem(query), np.ones(60)
+    us = 3.3 * np.sign(np.sin(0.1 * np.arange(60)))[:, None]
+    xs = replay(task, query, mm.Trajectory(np.zeros((61, 2)), us, dts))
+    problem.terminalModel.weight = 0
+    followed = follow(problem, mm.Trajectory(xs, 1.2 * us, dts))
+    assert np.abs(followed.us).max() == 3.3
+    np.testing.assert_allclose(followed.xs, xs, atol=0.05)
+    np.testing.assert_allclose(replay(task, query, followed), followed.xs, atol=1e-9)
+
+    lifted = mm.Trajectory(np.linspace([0.1, 0], [np.pi, 0], 61), us, dts)  # the motor is too weak for that
+    assert follow(problem, lifted) is lifted
 
 
 def solve_with(model):

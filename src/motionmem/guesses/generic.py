@@ -14,8 +14,6 @@ from motionmem.ocp.guard import Guard
 ROUNDS = 16
 DETOURS = 24  # drawn in a round
 OFFERED = 2  # of them, the most that DDP tries
-FADE = 0.4  # the share of a guess over which the shift of an end dies away
-GAP_PRICE = 15.0  # what a gap as wide as the longest step adds, in multiples of the cost
 
 
 def smoothstep(phase: Array) -> Array:
@@ -58,28 +56,6 @@ def restarts(
         yield from guesses[:OFFERED]
         if not number:
             yield static(problem)  # which suits problems whose running costs lead the way, as a gait's do
-
-
-def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
-    """Move a guess's start to the problem's, and its end to where the goal's cost wants it, smoothly.
-
-    The middle stays. Where it grazes an obstacle it must go on doing so, or DDP's first step would not see that one.
-    """
-    state, xs = problem.terminalModel.state, guess.xs
-    with Guard():
-        ends = np.array([np.atleast_1d(problem.x0), Goal(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
-    start, end = _native.differences(state, xs[[0, -1]], ends)
-    fade = smoothstep(np.maximum(1 - np.linspace(0, 1 / FADE, len(xs)), 0))[:, None]
-    return Trajectory(_native.integrals(state, xs, fade * start + fade[::-1] * end), guess.us, guess.dts)
-
-
-def likely_cost(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> float:
-    """The guess's cost, raised for its gaps in the dynamics: motion that no control pays for only looks cheap."""
-    with Guard():
-        cost, gap, _ = _native.evaluate(problem, guess.xs, guess.us)
-    stride = np.abs(_native.differences(problem.terminalModel.state, guess.xs[:-1], guess.xs[1:])).max()
-    likely = cost + GAP_PRICE * abs(cost) * gap / (stride + 1e-9)
-    return likely if np.isfinite(likely) else np.inf
 
 
 def _detours(steering: Steering, straight: Trajectory, rng: np.random.Generator, boldness: int) -> Sequence[Motion]:

@@ -1,14 +1,14 @@
 """The one door through which motionmem calls a task, so that a task's mistakes are named where they are made."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import crocoddyl
 import numpy as np
 
 from motionmem.errors import InputError, MotionMemError, TaskError
-from motionmem.guesses import generic
+from motionmem.guesses import adaptation, generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
 from motionmem.ocp.guard import protect_models
@@ -146,9 +146,7 @@ class CheckedTask:
         ranked = self._call("rank_guesses", object, query, recalled)
         if ranked is not None:
             return self._guesses("rank_guesses", query, ranked)
-        bent = [generic.bend(*self.fit(query, guess)) for guess in recalled]
-        costs = [generic.likely_cost(*self.fit(query, guess)) for guess in bent]
-        return (bent[i] for i in np.argsort(costs, kind="stable"))
+        return adaptation.ranked(partial(self.fit, query), recalled)
 
     def canonical_start(self, query: Query) -> Array:
         start = self._call("canonical_start", np.ndarray, query)

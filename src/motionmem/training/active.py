@@ -110,4 +110,5 @@ def _probe(task: Task, examination: _Examination, number: int) -> tuple[Query, t
         return None
     offered = recall(examination.memory, query)
     spent = search(checked, query, offered.guesses, converge=False, cap=PROBE_ITERATIONS).iterations_to_valid
-    return query, (PROBE_ITERATIONS + 1 if spent is None else spent, offered.novelty)
+    # Needing one iteration is no weakness, and should not outweigh being far from all samples.
+    return query, (PROBE_ITERATIONS + 1 if spent is None else max(spent, 1), offered.novelty)
