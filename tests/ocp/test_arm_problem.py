@@ -87,7 +87,7 @@ def test_a_path_costs_the_same_at_any_duration():
 def test_the_inverse_dynamics_rollout_ends_at_an_optimum_of_stock_fddp(goal):
     task = arms.task(goal)
     query = Query(START, task.goal_at(np.array([-2.0, 0.6, 0.9, -0.3, 0.02])))
-    guess, ours = task.static_guess(query), _native.ArmSolver(task.problem(query), goal != "joints")
+    guess, ours = task.line_guess(query), _native.ArmSolver(task.problem(query), goal != "joints")
     assert _native.solve(ours, guess.xs, guess.us, 100, False, 1e-9)
     stock = crocoddyl.SolverFDDP(stock_problem(task.problem(query)))
     _native.solve(stock, *_native.iterate(ours), 10, False, 1e-9)

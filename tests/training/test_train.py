@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 
@@ -7,6 +9,9 @@ from disc_tasks import SPEC, disc_dataset, first_samples, passes_above
 
 import motionmem as mm
 from motionmem.memory.memory import parts_of, recall
+from motionmem.tasks.checked import CheckedTask
+from motionmem.training.aside import Aside
+from motionmem.training.fitting import Lesson
 from motionmem.training.selection import installed_regressors
 
 HEAD_ON = mm.Query([-1.5, 0, 0, 0], [1.5, 0])
@@ -45,6 +50,20 @@ def test_every_model_works_on_a_tiny_dataset(dataset, count, tmp_path):
         memory = mm.load(tmp_path / "saved", dataset.task)
         assert mm.Planner(memory, fallback=False).plan(HEAD_ON).valid
         assert all(np.isfinite(guess.xs).all() for guess in memory.candidates(HEAD_ON, 20))
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_network_fitted_aside_is_the_same_even_if_that_process_dies(dataset, killed):
+    pytest.importorskip("torch")
+    lesson = Lesson.prepare(CheckedTask(dataset.task), dataset, 0)
+    with Aside() as aside:
+        lesson.begin_network(aside)
+        if killed:
+            os.kill(aside._child.pid, signal.SIGKILL)
+        assert (lesson.begun["neural"].result() is None) == killed
+        network = parts_of(lesson.memory(["neural"])).regressors["neural"]
+    assert not aside._child.alive
+    np.testing.assert_array_equal(network.last, parts_of(mm.train(dataset, "neural")).regressors["neural"].last)
 
 
 def test_a_neural_checkpoint_needs_no_torch(dataset, tmp_path):

@@ -14,6 +14,7 @@ from motionmem.ocp.arm import Arm
 from motionmem.ocp.problems import use_one_thread
 
 MOST_SET_KNOTS = 2000  # that a task file may ask for; shaping a path takes memory by their square
+LAST_HARDNESS = 5.0  # times the others', or the pull of a target beside an obstacle draws the arm into it
 
 
 class Settings(BaseModel):
@@ -90,7 +91,7 @@ class ArmProblem:
         )
         for knot in self.running, self.terminal:
             knot.collision_weight, knot.substeps = self.weights.collision / knots, settings.substeps
-            knot.hardness = self.weights.hardness
+        self.running.hardness = self.weights.hardness
         self.problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), [self.running] * knots, self.terminal)
         use_one_thread(self.problem)
 
@@ -103,6 +104,7 @@ class ArmProblem:
         running.state_weights = np.concatenate([np.zeros(n), smoothness])
         running.acceleration_weights = smoothness * (weights.acceleration * duration**2)
         terminal.state_weights = np.repeat([weights.goal * in_joints, weights.rest * duration**2], n)
+        terminal.hardness = weights.hardness * (1.0 if in_joints else LAST_HARDNESS)
         if in_joints:
             terminal.state_reference = np.concatenate([goal, np.zeros(n)])
         else:

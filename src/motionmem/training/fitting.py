@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from motionmem.memory.regressors.mixture import Mixture
 from motionmem.motion import Array, Sample
 from motionmem.storage.packing import LazySequence
 from motionmem.tasks.checked import CheckedTask
+from motionmem.training.aside import Aside, Fitted
 
 LABELLED_ROUTES = 1000
 
@@ -47,6 +49,7 @@ class Lesson:
     seed: int
     fitted: dict[str, Regressor] = field(default_factory=dict)
     fit_seconds: dict[str, float] = field(default_factory=dict)
+    begun: dict[str, Future[Fitted | None]] = field(default_factory=dict)
 
     @classmethod
     def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "Lesson":
@@ -60,11 +63,18 @@ class Lesson:
     def part(self, rows: np.ndarray) -> "Lesson":
         """The same lesson on some of its samples."""
         chosen = {"samples": [self.samples[row] for row in rows], "features": self.features[rows]}
-        return replace(self, **chosen, codes=self.codes[rows], fitted={}, fit_seconds={})
+        return replace(self, **chosen, codes=self.codes[rows], fitted={}, fit_seconds={}, begun={})
+
+    def begin_network(self, aside: Aside) -> None:
+        """Have the network fitted meanwhile, for a later call to `memory`."""
+        inputs = Scaling.fit(self.features, self.codes).for_regressors(self.features)
+        self.begun["neural"] = aside.fit(inputs, self.codes, self.seed)
 
     def memory(self, regressors: Sequence[str], training: Training | None = None) -> Memory:
         scaling = Scaling.fit(self.features, self.codes)
         for name in regressors:
+            if name in self.begun and (done := self.begun.pop(name).result()):
+                self.fitted[name], self.fit_seconds[name] = done
             if name not in self.fitted:
                 started = time.perf_counter()
                 self.fitted[name] = REGRESSORS[name].fit(scaling.for_regressors(self.features), self.codes, self.seed)

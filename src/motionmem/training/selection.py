@@ -11,6 +11,7 @@ from motionmem.memory.record import Trial
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.motion import Sample
 from motionmem.ocp.search import MAX_ITERATIONS, search
+from motionmem.training.aside import Aside
 from motionmem.training.fitting import Lesson, model_name
 
 HELD_OUT_SHARE = 0.12
@@ -32,12 +33,15 @@ def installed_regressors() -> list[str]:
     return [name for name in REGRESSORS if name != "neural" or importlib.util.find_spec("torch")]
 
 
-def select(lesson: Lesson, announce: Callable[[str], None]) -> Selection:
+def select(lesson: Lesson, announce: Callable[[str], None], aside: Aside | None) -> Selection:
     """Try the stored neighbours alone, with each regressor, and with all of them."""
     order = np.random.default_rng(lesson.seed).permutation(len(lesson.samples))
     count = int(np.clip(HELD_OUT_SHARE * len(order), 1, MOST_HELD_OUT))
     held_out, rows = [lesson.samples[row] for row in order[:count]], order[count : count + MOST_COMPARED_ON]
     rest, names = lesson.part(rows), installed_regressors()
+    if aside:
+        rest.begin_network(aside)
+        lesson.begin_network(aside)  # in case it wins
 
     trials: dict[tuple[str, ...], Trial] = {}
     for regressors in [(), *((name,) for name in names), tuple(names)]:

@@ -1,7 +1,9 @@
 """From a dataset to a memory."""
 
+import sys
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +14,11 @@ from motionmem.errors import InputError, import_extra, suggest, whole_number
 from motionmem.memory.memory import Memory, parts_of
 from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
+from motionmem.parallel.local import available_cores
 from motionmem.tasks.checked import CheckedTask
+from motionmem.training.aside import Aside
 from motionmem.training.fitting import Lesson, model_name
-from motionmem.training.selection import Selection, select
+from motionmem.training.selection import Selection, installed_regressors, select
 
 MODELS = ("auto", "nearest", *REGRESSORS)
 FEWEST_TO_COMPARE = 20
@@ -41,12 +45,14 @@ def train(
     if not len(dataset):
         raise InputError(f"The dataset {dataset.path} is empty. Run `motionmem generate` on it, or add samples to it.")
 
+    compare = model == "auto" and len(dataset) >= FEWEST_TO_COMPARE
+    # Importing torch and fitting a network take as long as all the rest, so a spare core does them.
+    apart = compare and "neural" in installed_regressors() and "torch" not in sys.modules and available_cores() > 1
     # These matrices are too small to gain from threads, and one thread gives the same result on every machine.
-    with threadpool_limits(1):
+    with threadpool_limits(1), Aside() if apart else nullcontext() as aside:
         announce("encoding the samples")
         lesson = Lesson.prepare(CheckedTask(dataset.task), dataset, seed)
-        compare = model == "auto" and len(dataset) >= FEWEST_TO_COMPARE
-        chosen = select(lesson, announce) if compare else Selection(regressors, (), (), ())
+        chosen = select(lesson, announce, aside) if compare else Selection(regressors, (), (), ())
         announce(f"fitting {model_name(chosen.regressors)}")
         parts = parts_of(lesson.memory(chosen.regressors))
     training = Training(

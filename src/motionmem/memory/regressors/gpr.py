@@ -9,7 +9,7 @@ import numpy as np
 from motionmem.memory.regressors.base import Regressor
 from motionmem.motion import Array
 
-TUNED_ON = 250  # samples; tuning costs their cube
+TUNED_ON = 200  # samples; tuning costs their cube
 TUNED_COMPONENTS = 8
 MOST_CENTRES = 512
 CHUNK = 4096
