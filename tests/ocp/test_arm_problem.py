@@ -8,9 +8,12 @@ import pytest
 
 from motionmem import _native
 from motionmem.benchmark.speed import Race
-from motionmem.motion import Query
+from motionmem.motion import Query, Scene
 from motionmem.ocp import validity
+from motionmem.ocp.arm import Arm
+from motionmem.ocp.arm_problem import ArmKnot
 from motionmem.ocp.stock import stock_problem
+from motionmem.world.robot import RobotSpec, load_robot
 
 START = np.array([-1.0, 0.1, 0.3, 0.2, 0.0, 0, 0, 0, 0, 0])
 REACH = {"frame": "tip"}
@@ -62,6 +65,21 @@ def test_a_mimic_joint_loads_its_leader():
     G = robot.coupling
     expected = G.T @ pin.rnea(robot.model, robot.model.createData(), G @ q + robot.offset, G @ v, G @ a)
     np.testing.assert_allclose(arm.dynamics.torques(q[None], v[None], a[None])[0], expected, atol=1e-12)
+
+
+def test_a_robot_with_several_limbs_has_pinocchios_dynamics():
+    robot, rng = load_robot(RobotSpec(name="solo12", fit={"budget": 40})), np.random.default_rng(0)
+    arm, (q, v, u) = Arm(robot), rng.normal(size=(3, 12))
+    knot, pinocchio = ArmKnot(arm, arm.collider(Scene())), robot.model.createData()
+    data, x = knot.createData(), np.append(q, v)
+    knot.dt = 1.0
+    knot.calc(data, x, u)
+    knot.calcDiff(data, x, u)
+    by_q, by_v, by_u = pin.computeABADerivatives(robot.model, pinocchio, q, v, u)
+    np.testing.assert_allclose(data.xnext[12:], v + pinocchio.ddq, atol=1e-8)
+    np.testing.assert_allclose(
+        np.hstack([data.Fx, data.Fu])[12:], np.hstack([by_q, by_v + np.eye(12), by_u]), atol=1e-7
+    )
 
 
 def test_a_timed_path_obeys_pinocchios_dynamics_at_the_chosen_pace():
