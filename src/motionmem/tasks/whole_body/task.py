@@ -42,6 +42,7 @@ HAND_WEIGHT, REST_WEIGHT = 1e5, 200.0
 ASKEW = 0.02  # rad or m by which the soles may miss the level floor at the start
 STRAY = 0.1  # m that the hips can add to the arm's reach
 PROFILE = smoothstep(np.minimum(np.arange(KNOTS + 1) / (KNOTS - 1), 1))[:, None]
+BENDS = PROFILE, 1 - (1 - PROFILE) ** 4  # where the first collides, the second joins the recalled route early
 
 
 class WholeBodyPoleTask(Task):
@@ -155,12 +156,15 @@ class WholeBodyPoleTask(Task):
             xs = problems.resample(body.biped.state, each, KNOTS).xs
             offsets, posture = body.offsets(xs), xs[-1, 7 + body.reaching]
             ends, errors = self.arm.ik.reach(posture[None], pin.XYZQUATToSE3(xs[-1, :7]).actInv(query.goal), steps=8)
-            offsets += (1 - PROFILE) * (start - offsets[0])
-            offsets[:, arm] += PROFILE * (ends[0] - posture)
-            path = body.path(offsets)
-            depths = np.minimum([collider.nearest(q, True)[0] for q in path[::2]], 0)
-            travel = w.reaching[1] * KNOTS * np.square(np.diff(offsets, axis=0)).sum()
-            ranked.append((travel + w.collision * np.mean(depths**2) + HAND_WEIGHT * errors[0] ** 2 / 10, path))
+            for profile in BENDS:
+                bent = offsets + (1 - profile) * (start - offsets[0])
+                bent[:, arm] += profile * (ends[0] - posture)
+                path = body.path(bent)
+                depths = np.minimum([collider.nearest(q, True)[0] for q in path[::2]], 0)
+                travel = w.reaching[1] * KNOTS * np.square(np.diff(bent, axis=0)).sum()
+                ranked.append((travel + w.collision * np.mean(depths**2) + HAND_WEIGHT * errors[0] ** 2 / 10, path))
+                if not depths.any():
+                    break
         for _, path in sorted(ranked, key=lambda each: each[0]):
             yield self._timed(query, path)
 
