@@ -204,9 +204,7 @@ class ArmTask(Task):
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         n, knots, start = self.arm.n, self.spec.knots, query.x0[: self.arm.n]
-        motions = [
-            (each if len(each.dts) == knots else problems.resample(self._state, each, knots)).xs for each in recalled
-        ]
+        motions = [problems.resample(self._state, each, knots).xs for each in recalled]
         if self.arm.turns:
             motions = [xs + np.append(self.arm.whole_turns(start - xs[0, :n]), np.zeros(n)) for xs in motions]
         if self.in_joints:
