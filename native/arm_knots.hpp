@@ -22,27 +22,12 @@ class ArmKnots {
 
   // Leaves in each knot's data the contacts that may lie within its margins.
   void screen(const std::vector<Vector>& xs, std::size_t first, std::size_t end) const {
-    static thread_local std::pair<std::vector<double>, std::vector<Touching*>> scratch;
-    auto& [values, points] = scratch;
-    const Collider& collider = (*this)[0].collider();
-    const Index n = collider.kinematics.nq;
-    Margins widest;
-    points.clear();
+    static thread_local SweptScreen screen;
+    screen.clear();
     for (std::size_t t = first; t < end; ++t) {
-      const Sweep sweep = (*this)[t].swept();
-      widest = {std::max(widest.scene, sweep.margins.scene), std::max(widest.self, sweep.margins.self)};
-      auto& own = ArmAction::collision(problem_.get_runningDatas()[t]).points;
-      own.resize(sweep.substeps);
-      values.resize((points.size() + own.size()) * n);
-      for (int i = 0; i < sweep.substeps; ++i) {
-        sweep.locate(i, xs[t], Eigen::Map<Vector>(values.data() + points.size() * n, n));
-        points.emplace_back(&own[i])->contacts.clear();
-      }
+      screen.add((*this)[t].swept(), xs[t], ArmAction::collision(problem_.get_runningDatas()[t]).points);
     }
-    collider.screen(Eigen::Map<Rows>(values.data(), points.size(), n), widest, [at = points.data()](Index row, const Contact& contact) {
-      at[row]->contacts.push_back(contact);
-      return true;
-    });
+    screen.run((*this)[0].collider());
   }
 
   // The sum of the running costs, once each knot has advanced.

@@ -6,6 +6,11 @@ namespace {
 constexpr double kForesight = 2;  // times the margins, within which a contact might come on
 constexpr int kBisections = 12;
 constexpr int kRising = 0, kFalling = 1;  // where `slopes_` holds 1 and -1
+
+Sweep widened(Sweep sweep) {
+  sweep.margins.scene *= kForesight, sweep.margins.self *= kForesight;
+  return sweep;
+}
 }  // namespace
 
 void Hinges::collect(const crocoddyl::ShootingProblem& problem, const std::vector<Vector>& xs) {
@@ -32,35 +37,24 @@ void Hinges::add_limits(int knot, const ArmAction& arm, const Vector& x) {
 void Hinges::add_contacts(const std::vector<Vector>& xs) {
   const Collider& collider = knots_[0]->collider();
   const int n = collider.kinematics.nq;
-  Margins sight;
-  Index count = 0;
-  for (const ArmAction* knot : knots_) {
-    sight = {std::max(sight.scene, kForesight * knot->margin), std::max(sight.self, kForesight * knot->self_margin)};
-    count += knot->substeps;
-  }
-  qs_.resize(count, n);
-  points_.resize(count);
-  for (Index t = 0, row = 0; row < count; ++t) {
-    for (int i = 0; i < knots_[t]->substeps; ++i, ++row) {
-      knots_[t]->swept().locate(i, xs[t], qs_.row(row).transpose());
-      points_[row].contacts.clear();
-    }
-  }
-  collider.screen(qs_, sight, [&](Index row, const Contact& contact) {
-    points_[row].contacts.push_back(contact);
-    return true;
-  });
+  points_.resize(knots_.size());
+  screen_.clear();
+  for (std::size_t t = 0; t < knots_.size(); ++t) screen_.add(widened(knots_[t]->swept()), xs[t], points_[t]);
+  screen_.run(collider);
 
-  for (int t = 0, row = 0; row < count; ++t) {
+  q_.resize(n);
+  for (int t = 0; t < int(knots_.size()); ++t) {
     const Sweep sweep = knots_[t]->swept();
     const double weight = knots_[t]->collision_weight / sweep.substeps;
-    for (int i = 0; i < sweep.substeps; ++i, ++row) {
-      collider.confirm(qs_.row(row), sight, points_[row]);
-      for (const Contact& contact : points_[row].contacts) {
+    for (int i = 0; i < sweep.substeps; ++i) {
+      Touching& point = points_[t][i];
+      sweep.locate(i, xs[t], q_);
+      collider.confirm(q_, widened(sweep).margins, point);
+      for (const Contact& contact : point.contacts) {
         const int at = slopes_.size(), size = i > 0 ? 2 * n : n;
         slopes_.resize(at + size);
         Eigen::Map<Vector> slope(slopes_.data() + at, size);
-        collider.gradient(contact, points_[row].poses, slope.head(n));
+        collider.gradient(contact, point.poses, slope.head(n));
         if (i > 0) slope.tail(n) = sweep.lag(i) * slope.head(n);
         slope.head(n) *= -1;
         const auto [soft, hard] = sweep.margins.shortfalls(contact);

@@ -45,8 +45,9 @@ class Hinges {
   std::vector<Hinge> hinges_;
   std::vector<Hinge*> crossing_;
   std::vector<double> slopes_;
-  std::vector<Touching> points_;
-  Rows qs_;
+  SweptScreen screen_;
+  std::vector<std::vector<Touching>> points_;  // for each knot and substep
+  Vector q_;
   double offset_ = 0;
 };
 

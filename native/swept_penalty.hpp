@@ -21,9 +21,40 @@ struct Sweep {
   }
 };
 
+// Screens the substeps of many knots in one call.
+class SweptScreen {
+ public:
+  // `points` must stay where it is until `run`, which leaves in it the contacts that may lie within the margins.
+  void add(const Sweep& sweep, const VectorView& x, std::vector<Touching>& points) {
+    const Index n = x.size() / 2;
+    widest_ = {std::max(widest_.scene, sweep.margins.scene), std::max(widest_.self, sweep.margins.self)};
+    points.resize(sweep.substeps);
+    qs_.resize((points_.size() + points.size()) * n);
+    for (int i = 0; i < sweep.substeps; ++i) {
+      sweep.locate(i, x, Eigen::Map<Vector>(qs_.data() + points_.size() * n, n));
+      points_.emplace_back(&points[i])->contacts.clear();
+    }
+  }
+
+  void run(const Collider& collider) const {
+    const Eigen::Map<const Rows> qs(qs_.data(), points_.size(), collider.kinematics.nq);
+    collider.screen(qs, widest_, [&](Index row, const Contact& contact) {
+      points_[row]->contacts.push_back(contact);
+      return true;
+    });
+  }
+
+  void clear() { points_.clear(), widest_ = {}; }
+
+ private:
+  std::vector<double> qs_;
+  std::vector<Touching*> points_;
+  Margins widest_;
+};
+
 class SweptPenalty {
  public:
-  // If `screened`, `points` already holds what `Collider::screen` gave for each substep.
+  // If `screened`, `points` already holds what a SweptScreen found for each substep.
   double calc(const Collider& collider, const Sweep& sweep, const VectorView& x, bool screened = false) {
     require_size(x.size(), collider.kinematics.nq + collider.kinematics.nv, "x");
     points.resize(sweep.substeps);

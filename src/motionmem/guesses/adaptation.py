@@ -9,6 +9,7 @@ from motionmem import _native
 from motionmem.guesses.generic import smoothstep
 from motionmem.guesses.steering import Goal
 from motionmem.motion import Trajectory
+from motionmem.ocp import problems
 from motionmem.ocp.guard import Guard
 
 FADE = 0.4  # the share of a guess over which the shift of an end dies away
@@ -49,7 +50,7 @@ def follow(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
     and is taken even if it raises the cost. From one without, DDP only goes downhill, and so keeps to the route.
     """
     state = problem.terminalModel.state
-    ranges = np.ptp(_native.differences(state, np.tile(guess.xs[0], (len(guess.xs), 1)), guess.xs), axis=0)
+    ranges = np.ptp(problems.offsets(state, guess.xs), axis=0)
     ranges = np.maximum(ranges, 0.3 * ranges.max() + 1e-9)
     with Guard():
         xs, us = _native.track(problem, guess.xs, guess.us, STIFFNESS / ranges**2)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import crocoddyl
 import numpy as np
 
-from motionmem import _native
 from motionmem.motion import Array
+from motionmem.ocp import problems
 
 # Of a Newton step, over the stiffest direction. It falls step by step, and spares what the goal hardly cares about.
 DAMPINGS = np.maximum(0.1 * 0.3 ** np.arange(30), 1e-5)
@@ -156,10 +156,7 @@ class Steering:
 
     def extent(self, xs: Array) -> float:
         """How far the states, and the end, lie from the start."""
-        points = np.vstack([xs, self.end])
-        return float(
-            np.linalg.norm(_native.differences(self.state, np.tile(xs[0], (len(points), 1)), points), axis=1).max()
-        )
+        return float(np.linalg.norm(problems.offsets(self.state, np.vstack([xs, self.end])), axis=1).max())
 
     def _merit(self, motion: Motion, wished: Array) -> float:
         if motion.cost == np.inf:

@@ -73,7 +73,7 @@ class Encoding:
 
 def _flatten(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int) -> Array:
     each = problems.resample(state, trajectory, knots)
-    offsets = _native.differences(state, np.tile(each.xs[0], (knots, 1)), each.xs[1:])
+    offsets = problems.offsets(state, each.xs)[1:]
     return np.concatenate([offsets.ravel(), each.us.ravel(), each.dts])
 
 

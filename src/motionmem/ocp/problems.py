@@ -48,6 +48,11 @@ def holding_controls(problem: crocoddyl.ShootingProblem, xs: Array) -> Array:
     return us
 
 
+def offsets(state: crocoddyl.StateAbstract, xs: Array) -> Array:
+    """The step from the first state to each, in the tangent space."""
+    return _native.differences(state, np.tile(xs[0], (len(xs), 1)), xs)
+
+
 def interpolate(state: crocoddyl.StateAbstract, xs: Array, positions: Array) -> Array:
     """The states at fractional knot numbers, along the state's own geodesics."""
     before = np.clip(positions.astype(int), 0, len(xs) - 2)
