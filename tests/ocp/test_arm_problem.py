@@ -101,11 +101,14 @@ def test_a_path_costs_the_same_at_any_duration():
     assert costs[0] == pytest.approx(costs[1], rel=1e-9)
 
 
-@pytest.mark.parametrize("goal", ["joints", REACH])
-def test_the_inverse_dynamics_rollout_ends_at_an_optimum_of_stock_fddp(goal):
+# From the static guess, this hand target leads to a costly posture, in which FDDP does not converge either.
+@pytest.mark.parametrize(
+    ("goal", "start"), [("joints", "static_guess"), ("joints", "line_guess"), (REACH, "line_guess")]
+)
+def test_the_inverse_dynamics_rollout_ends_at_an_optimum_of_stock_fddp(goal, start):
     task = arms.task(goal)
     query = Query(START, task.goal_at(np.array([-2.0, 0.6, 0.9, -0.3, 0.02])))
-    guess, ours = task.line_guess(query), _native.ArmSolver(task.problem(query), goal != "joints")
+    guess, ours = getattr(task, start)(query), task.make_solver(task.problem(query))
     assert _native.solve(ours, guess.xs, guess.us, 100, False, 1e-9)
     stock = crocoddyl.SolverFDDP(stock_problem(task.problem(query)))
     _native.solve(stock, *_native.iterate(ours), 10, False, 1e-9)

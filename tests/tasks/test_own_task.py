@@ -8,7 +8,7 @@ from disc_tasks import EXAMPLE, Cup, CupKnot, Pendulum, RunningGoal, disc_datase
 
 import motionmem as mm
 from motionmem.errors import TaskError
-from motionmem.guesses.adaptation import follow
+from motionmem.guesses.adaptation import bend, follow
 from motionmem.ocp.search import search
 from motionmem.tasks.checked import CheckedTask
 
@@ -52,6 +52,8 @@ def test_a_memory_serves_horizons_that_it_has_not_stored(tmp_path):
     guess = memory.warm_start(asked)
     assert len(guess.us) == task.problem(asked).T != len(dataset[0].trajectory.us)
     np.testing.assert_allclose(guess.xs[[0, -1], :2], [[-1.8, 0], [1.9, 0]], atol=0.05)
+    bent = bend(*checked.fit(asked, dataset[0].trajectory))  # before it is made to obey the dynamics
+    np.testing.assert_allclose(bent.xs[[0, -1], :2], [[-1.8, 0], [1.9, 0]], atol=0.02)
     assert mm.Planner(memory, fallback=False).plan(asked).valid
 
 
