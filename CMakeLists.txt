@@ -8,10 +8,12 @@ execute_process(
   COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
   OUTPUT_VARIABLE PREFIX OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB SOURCES CONFIGURE_DEPENDS native/*.cpp)
+file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.cpp)
+list(FILTER SOURCES EXCLUDE REGEX "/native/kernels/")
 Python_add_library(_native MODULE WITH_SOABI ${SOURCES})
 target_compile_features(_native PRIVATE cxx_std_17)
 target_compile_options(_native PRIVATE -Wall -fno-math-errno)
+target_include_directories(_native PRIVATE native)
 target_include_directories(_native SYSTEM PRIVATE
   "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})
 

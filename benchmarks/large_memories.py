@@ -32,7 +32,7 @@ def pad(source: Path, size: int, out: Path) -> None:
     from scipy.spatial.distance import cdist
 
     from motionmem.datasets.dataset import open_store
-    from motionmem.datasets.records import Header, Key
+    from motionmem.datasets.records import DatasetHeader, Key
     from motionmem.motion import Sample
 
     dataset, rng = mm.load_dataset(source), np.random.default_rng(0)
@@ -49,7 +49,7 @@ def pad(source: Path, size: int, out: Path) -> None:
         x0, goal, xs, us, dts = (field[rows].T.dot(weights).T for field in fields)
         return Sample(mm.Query(x0, goal), mm.Trajectory(xs, us, dts))
 
-    with open_store(out, Header(dataset.definition, seed=0)) as store:
+    with open_store(out, DatasetHeader(dataset.definition, seed=0)) as store:
         for first in range(0, size, SHARD):
             store.append([(Key("generated", i), sample(i)) for i in range(first, min(first + SHARD, size))])
 

@@ -16,7 +16,7 @@ import motionmem as mm
 from motionmem.benchmark.keep import keep_trajectories
 from motionmem.benchmark.records import Benchmark
 from motionmem.cli.bench import print_benchmark
-from motionmem.world.problems import find_problems
+from motionmem.world.messages.problems import find_problems
 
 FOLDS = 5
 

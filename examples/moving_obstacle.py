@@ -11,7 +11,7 @@ import tempfile
 import numpy as np
 
 import motionmem as mm
-from motionmem.tasks.arm_scenarios import PoleScenario, jumping_target
+from motionmem.tasks.arm.scenarios import PoleScenario, jumping_target
 
 
 def main(checkpoint: str | None = None) -> None:

@@ -5,8 +5,9 @@ import tempfile
 from pathlib import Path
 
 from motionmem.motion import Obstacle, Scene
-from motionmem.tasks.arm import ArmSpec, ArmTask
-from motionmem.world.robot import RobotSpec, load_robot
+from motionmem.tasks.arm.base import ArmSpec
+from motionmem.tasks.arm.task import ArmTask
+from motionmem.world.robots.robot import RobotSpec, load_robot
 
 POST = Scene([Obstacle("cylinder", (0.03, 0.9), (0.45, 0, 0.3), name="post")])
 

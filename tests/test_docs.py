@@ -21,15 +21,15 @@ from commands import ARM, ROOT, run, write_problems
 import motionmem as mm
 from motionmem import datasets
 from motionmem.benchmark.methods import METHODS
-from motionmem.benchmark.records import Benchmark, Run
-from motionmem.benchmark.speed import Speed, Timing
+from motionmem.benchmark.records import Benchmark, MethodRun
+from motionmem.benchmark.speed import IterationTimes, Speed
 from motionmem.cli import app
 from motionmem.datasets.teaching import teach
-from motionmem.ocp.arm_problem import Margins, Weights
-from motionmem.tasks import arm_pictures
-from motionmem.tasks.regions import Goal
+from motionmem.tasks.arm import pictures as arm_pictures
+from motionmem.tasks.arm.problem import Margins, Weights
+from motionmem.tasks.arm.regions import GoalSpec
+from motionmem.tasks.arm.task_file import ObstacleSpec, TaskFile
 from motionmem.tasks.registry import BUILTIN
-from motionmem.tasks.task_file import ObstacleSpec, TaskFile
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 COMMANDS = typer.main.get_command(app).commands
@@ -192,8 +192,8 @@ def unnamed(names, text):
 
 
 def test_the_reference_names_every_public_name_method_and_key():
-    bench = Benchmark("", {}, (Run("", (), ""),)).to_json()["runs"][0]
-    speed = Speed("", 1, 1, tuple(Timing(side, 1, 1, 1, 1, 1, 1) for side in ("stock", "ours")), 0).to_json()
+    bench = Benchmark("", {}, (MethodRun("", (), ""),)).to_json()["runs"][0]
+    speed = Speed("", 1, 1, tuple(IterationTimes(side, 1, 1, 1, 1, 1, 1) for side in ("stock", "ours")), 0).to_json()
     members = [name for kind in (mm.Memory, mm.Dataset, mm.Planner) for name in vars(kind) if name[0] != "_"]
     names = [*mm.__all__, *members, *mm.Plan.__annotations__, *METHODS, *bench, *speed, *speed["timings"][0]]
     assert not unnamed(names, text_of("reference.md"))
@@ -206,7 +206,7 @@ def test_the_reference_names_every_flag_under_its_command(name):
     assert not unnamed(flags, section)
 
 
-@pytest.mark.parametrize("block", [TaskFile, Goal, ObstacleSpec, Margins, Weights])
+@pytest.mark.parametrize("block", [TaskFile, GoalSpec, ObstacleSpec, Margins, Weights])
 def test_every_key_of_a_task_file_is_listed_with_its_default(block):
     page = text_of("own-arm.md")
     assert not unnamed(block.model_fields, page)

@@ -6,7 +6,7 @@ The names listed here are the public interface. Each loads on first use, so impo
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from motionmem import _stack
+from motionmem import _released, _stack
 
 if TYPE_CHECKING:
     from motionmem.benchmark.bench import bench as bench
@@ -33,16 +33,17 @@ if TYPE_CHECKING:
     from motionmem.tasks.registry import load_task as load_task
     from motionmem.training.active import generate_actively as generate_actively
     from motionmem.training.train import train as train
-    from motionmem.world.scenes import load_scene as load_scene
+    from motionmem.world.scenes.planning_scene import load_scene as load_scene
 
 __version__ = "0.1.0"
 
 _stack.check_stack()
+_released.install()
 
 _HOMES = {
     "errors": ("InputError", "MotionMemError"),
     "motion": ("Obstacle", "Query", "Scene", "Trajectory"),
-    "world.scenes": ("load_scene",),
+    "world.scenes.planning_scene": ("load_scene",),
     "tasks.base": ("Task",),
     "tasks.registry": ("load_task",),
     "datasets": ("Dataset", "create_dataset", "generate", "load_dataset", "refine"),

@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 import motionmem as mm
 from motionmem.benchmark.bench import Case, run_cases
 from motionmem.benchmark.methods import DEFAULT_METHODS
-from motionmem.benchmark.records import Run, quantile, summarise, wilson
+from motionmem.benchmark.records import MethodRun, quantile, summarise, wilson
 from motionmem.benchmark.speed import measure_speed
 from motionmem.memory.memory import checked_task
 
@@ -113,7 +113,7 @@ def test_a_query_outside_the_datasets_region_is_called_far(tmp_path, caplog):
 def test_a_failure_counts_as_endless():
     assert quantile([1, 2, None], 0.5) == 2 and quantile([1, None], 0.5) == np.inf
     assert quantile([4, 1, 2, 3], 0.9) == pytest.approx(np.quantile([4, 1, 2, 3], 0.9))
-    runs = [Run("0", (), "a", True, cost=3.0), Run("0", (), "b", True, cost=2.0), Run("1", (), "a")]
+    runs = [MethodRun("0", (), "a", True, cost=3.0), MethodRun("0", (), "b", True, cost=2.0), MethodRun("1", (), "a")]
     assert [(row.valid, row.queries, row.cost_ratio) for row in summarise(runs)] == [(1, 2, 1.5), (1, 1, 1.0)]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from motionmem.cli.demo import run_demo
 from motionmem.errors import InputError
-from motionmem.tasks import arm_pictures
+from motionmem.tasks.arm import pictures as arm_pictures
 
 
 def stored(folder):

@@ -4,7 +4,7 @@ import pytest
 from cart_tasks import Cart
 
 from motionmem.datasets import generate
-from motionmem.parallel import CannotTravel, pool
+from motionmem.parallel import NotSerialisable, pool
 
 
 @pytest.fixture(scope="session")
@@ -24,6 +24,6 @@ def in_process(reference, monkeypatch):
     """Spare a test that is not about workers the time that they take to start."""
 
     def refuse(task):
-        raise CannotTravel("This test keeps it here.")
+        raise NotSerialisable("This test keeps it here.")
 
-    monkeypatch.setattr(pool, "ship", refuse)
+    monkeypatch.setattr(pool, "serialise_task", refuse)

@@ -10,8 +10,8 @@ from processes import running, wait_until
 
 import motionmem as mm
 from motionmem import _native
-from motionmem.mpc import scout
-from motionmem.ocp.lookout import Lookout
+from motionmem.mpc import candidates
+from motionmem.ocp.obstacle_prediction import ObstaclePredictor
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_task.py"
 START, GOAL = np.array([-1.0, 0.2, 0.3, 0, 0, 0]), np.array([-2.5, -0.6, -0.5])
@@ -66,7 +66,7 @@ def test_the_goal_gain_alone_moves_the_hand_toward_a_moved_target():
 def test_control_goes_on_when_the_memory_is_killed_and_says_so(caplog):
     memory = small_arm()
     with mm.Controller(memory) as controller:
-        pid = controller._scout.child.pid
+        pid = controller._source.child.pid
         x, _ = drive(controller, START, GOAL, 2, memory.task.arm.robot)
         wait_until(lambda: controller.step(x, GOAL) and controller._candidate)
         os.kill(pid, signal.SIGKILL)
@@ -80,20 +80,20 @@ def test_control_goes_on_when_the_memory_is_killed_and_says_so(caplog):
 def test_a_frozen_memory_blocks_nothing_and_is_given_up(monkeypatch):
     memory = small_arm()
     with mm.Controller(memory) as controller:
-        pid = controller._scout.child.pid
+        pid = controller._source.child.pid
         os.kill(pid, signal.SIGSTOP)
         # More than a pipe can hold.
         crowd = mm.Scene(mm.Obstacle("sphere", [0.01], [5, 5, i]) for i in range(4000))
         controller.step(START, START[:3] + 0.1, crowd)
         controller.step(START, GOAL)
         assert not controller.faults
-        monkeypatch.setattr(scout, "ANSWER_TIMEOUT", 0.0)
+        monkeypatch.setattr(candidates, "ANSWER_TIMEOUT", 0.0)
         controller.step(START, GOAL)
         assert "has not answered" in controller.faults[0] and not running(pid)
 
 
 def test_a_memory_that_raises_is_dropped(monkeypatch):
-    monkeypatch.setattr(scout, "recall", lambda *_: 1 / 0)
+    monkeypatch.setattr(candidates, "recall", lambda *_: 1 / 0)
     controller = mm.Controller(small_arm(), lockstep=True)
     assert not controller.step(START, GOAL).fault
     assert "without the memory: it raised ZeroDivisionError" in controller.faults[0]
@@ -103,13 +103,13 @@ def test_no_process_outlives_its_controller():
     with pytest.raises(KeyboardInterrupt), mm.Controller(small_arm()) as closed:
         policy = closed.step(START, GOAL)
         raise KeyboardInterrupt
-    assert not running(closed._scout.child.pid) and np.isfinite(policy(START)).all()
+    assert not running(closed._source.child.pid) and np.isfinite(policy(START)).all()
     closed.close()
     with pytest.raises(mm.InputError, match="closed"):
         closed.step(START, GOAL)
 
     forgotten = mm.Controller(small_arm())
-    pid, policy = forgotten._scout.child.pid, forgotten.step(START, GOAL)
+    pid, policy = forgotten._source.child.pid, forgotten.step(START, GOAL)
     del forgotten
     gc.collect()
     assert not running(pid)
@@ -220,15 +220,15 @@ def test_a_far_goal_cannot_pull_a_plan_through_a_thin_wall():
     horizon = memory.task.make_horizon()
     horizon.now = mm.Query([-1.5, 0, 0, 0, 0, 0], goal, wall)
     horizon.aim(horizon.now, 0.0)
-    stay, through = horizon.first_plan(), horizon.adopt(memory.task.line_guess(horizon.now))
-    assert through.xs[-1, 0] == pytest.approx(1.5) and not horizon.admits(through)
-    for safe in horizon.shift(through, 0.01), horizon.vet(stay, through):
+    stay, through = horizon.first_plan(), horizon.plan_from_guess(memory.task.line_guess(horizon.now))
+    assert through.xs[-1, 0] == pytest.approx(1.5) and not horizon.candidate_is_safe(through)
+    for safe in horizon.shift(through, 0.01), horizon.limit_step(stay, through):
         assert collider.first_collision(safe.xs[:, :3], 0.02) < 0 and -1.5 < safe.xs[-1, 0] < 0
 
 
 def test_a_moving_obstacle_is_also_avoided_where_it_will_be():
-    lookout, wall = Lookout(), mm.Obstacle("box", [1, 1, 1], [3, 0, 0])
+    predictor, wall = ObstaclePredictor(), mm.Obstacle("box", [1, 1, 1], [3, 0, 0])
     for now in np.arange(60) * 0.01:
-        table = lookout.table(mm.Scene([wall, mm.Obstacle("sphere", [0.1], [0, 0.4 * now, 0])]), now)
+        table = predictor.table(mm.Scene([wall, mm.Obstacle("sphere", [0.1], [0, 0.4 * now, 0])]), now)
     assert table[:, 5] == pytest.approx([0, 0.4 * now, 0.4 * (now + 0.15)], abs=1e-5)
-    assert len(lookout.table(mm.Scene([wall]), 0.6)) == 1
+    assert len(predictor.table(mm.Scene([wall]), 0.6)) == 1

@@ -9,8 +9,8 @@ import pytest
 
 from motionmem import _native
 from motionmem.motion import Obstacle, Scene
-from motionmem.ocp.collision import make_collider
-from motionmem.world.robot import RobotSpec, load_robot
+from motionmem.world.robots.collider import make_collider
+from motionmem.world.robots.robot import RobotSpec, load_robot
 
 SIZES = {"box": (0.3, 0.2, 0.5), "cylinder": (0.15, 0.4), "sphere": (0.2,), "capsule": (0.1, 0.4)}
 COAL = {"box": coal.Box, "cylinder": coal.Cylinder, "sphere": coal.Sphere, "capsule": coal.Capsule}

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import motionmem as mm
 from motionmem.cli import app
 from motionmem.simulation.loop import Disturbances
-from motionmem.tasks.arm_scenarios import Crossings, PoleScenario, Reach, jumping_target
+from motionmem.tasks.arm.scenarios import Crossings, PoleScenario, Reach, jumping_target
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -6,7 +6,7 @@ from mpc_arms import write_urdf
 from motionmem.motion import Obstacle, Scene
 from motionmem.simulation.physics import Diverged, Physics
 from motionmem.tasks.control import Plant
-from motionmem.world.robot import RobotSpec, load_robot
+from motionmem.world.robots.robot import RobotSpec, load_robot
 
 
 @pytest.mark.parametrize(("first", "floating"), [("revolute", False), ("prismatic", False), ("continuous", True)])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import motionmem as mm
-from motionmem.tasks.pictures import Part, pictures_of
+from motionmem.tasks.capabilities import pictures_of
+from motionmem.tasks.pictures import Part
 
 
 @pytest.fixture(scope="module")

@@ -4,16 +4,16 @@ from cart_tasks import Cart
 from disc_tasks import SPEC
 
 import motionmem as mm
-from motionmem.parallel import CannotTravel, pool
+from motionmem.parallel import NotSerialisable, pool
 from motionmem.training import active
 
 
 @pytest.fixture
 def in_process(monkeypatch):
     def refuse(task):
-        raise CannotTravel("This test keeps it here.")
+        raise NotSerialisable("This test keeps it here.")
 
-    monkeypatch.setattr(pool, "ship", refuse)
+    monkeypatch.setattr(pool, "serialise_task", refuse)
 
 
 class Rare(Cart):

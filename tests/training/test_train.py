@@ -10,8 +10,8 @@ from disc_tasks import SPEC, disc_dataset, first_samples, passes_above
 import motionmem as mm
 from motionmem.memory.memory import parts_of, recall
 from motionmem.tasks.checked import CheckedTask
-from motionmem.training.aside import Aside
-from motionmem.training.fitting import Lesson
+from motionmem.training.background import BackgroundFitter
+from motionmem.training.fitting import TrainingSet
 from motionmem.training.selection import installed_regressors
 
 HEAD_ON = mm.Query([-1.5, 0, 0, 0], [1.5, 0])
@@ -53,16 +53,16 @@ def test_every_model_works_on_a_tiny_dataset(dataset, count, tmp_path):
 
 
 @pytest.mark.parametrize("killed", [False, True])
-def test_a_network_fitted_aside_is_the_same_even_if_that_process_dies(dataset, killed):
+def test_a_network_fitted_in_the_background_is_the_same_even_if_that_process_dies(dataset, killed):
     pytest.importorskip("torch")
-    lesson = Lesson.prepare(CheckedTask(dataset.task), dataset, 0)
-    with Aside() as aside:
-        lesson.begin_network(aside)
+    training_set = TrainingSet.prepare(CheckedTask(dataset.task), dataset, 0)
+    with BackgroundFitter() as fitter:
+        training_set.begin_network(fitter)
         if killed:
-            os.kill(aside._child.pid, signal.SIGKILL)
-        assert (lesson.begun["neural"].result() is None) == killed
-        network = parts_of(lesson.memory(["neural"])).regressors["neural"]
-    assert not aside._child.alive
+            os.kill(fitter._child.pid, signal.SIGKILL)
+        assert (training_set.begun["neural"].result() is None) == killed
+        network = parts_of(training_set.memory(["neural"])).regressors["neural"]
+    assert not fitter._child.alive
     np.testing.assert_array_equal(network.last, parts_of(mm.train(dataset, "neural")).regressors["neural"].last)
 
 

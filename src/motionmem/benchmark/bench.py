@@ -11,14 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from motionmem.benchmark.methods import DEFAULT_METHODS, METHODS, run_method
-from motionmem.benchmark.records import REMEMBERED, Benchmark, Run
+from motionmem.benchmark.records import REMEMBERED, Benchmark, MethodRun
 from motionmem.checkpoints.checkpoint import pack, unpack
 from motionmem.errors import InputError, suggest, whole_number
 from motionmem.memory.memory import Memory, checked_task, holds, parts_of
 from motionmem.motion import Query
 from motionmem.parallel import Lost, Workers
 from motionmem.tasks.base import Task
-from motionmem.tasks.requests import read_problems
+from motionmem.tasks.moveit import read_problems
 
 QUERY_STREAM = 1  # generation draws from stream 0, so equal seeds still give other queries
 MOST_MISSES = 2000  # draws in a row that may be unusable
@@ -74,7 +74,7 @@ def run_cases(
     progress: Callable[[int, int], None] | None = None,
 ) -> Benchmark:
     """Like `bench`, on the given queries."""
-    results: dict[str, list[Run]] = {}
+    results: dict[str, list[MethodRun]] = {}
     report = progress or (lambda done, total: None)
     report(0, len(cases))
     if workers is None and client is None:
@@ -87,7 +87,7 @@ def run_cases(
         with Workers(memory.task, workers, client) as pool:
             for case, runs in pool.map(_run_case, cases, _Job(methods, seed, packed=pack(memory))):
                 if isinstance(runs, Lost):
-                    runs = [Run(case.name, case.tags, method, reason=runs.reason) for method in methods]
+                    runs = [MethodRun(case.name, case.tags, method, reason=runs.reason) for method in methods]
                 results[case.name] = runs
                 report(len(results), len(cases))
     ordered = tuple(run for case in cases for run in results[case.name])
@@ -103,7 +103,7 @@ class _Job:
     warm: bool = False
 
 
-def _run_case(task: Task, job: _Job, case: Case) -> list[Run]:
+def _run_case(task: Task, job: _Job, case: Case) -> list[MethodRun]:
     if job.memory is None:
         assert job.packed
         job.memory = unpack(task, *job.packed)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from motionmem.benchmark.records import Benchmark
-from motionmem.world.export import write_trajectory
+from motionmem.world.messages.export import write_trajectory
 
 
 def keep_trajectories(benchmark: Benchmark, folder: Path, joint_names: Sequence[str] | None) -> None:

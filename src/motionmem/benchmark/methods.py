@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 
-from motionmem.benchmark.records import IMPOSSIBLE, Run
+from motionmem.benchmark.records import IMPOSSIBLE, MethodRun
 from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
@@ -23,18 +23,20 @@ METHODS = tuple(_GUESSES)
 DEFAULT_METHODS = METHODS[:-1]
 
 
-def run_method(memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...] = (), seed: int = 0) -> Run:
+def run_method(
+    memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...] = (), seed: int = 0
+) -> MethodRun:
     """Solve one query to convergence. `seed` is the teacher's."""
     task, started = checked_task(memory), time.perf_counter()
     try:
         task.check_query(query)
     except InputError as error:
-        return Run(name, tuple(dict.fromkeys([*tags, IMPOSSIBLE])), method, reason=str(error))
+        return MethodRun(name, tuple(dict.fromkeys([*tags, IMPOSSIBLE])), method, reason=str(error))
     found = search(task, query, _GUESSES[method](memory, query, seed), started=started)
     fallback = method == "memory+planner" and not found.best
     if fallback:
         found = search(task, query, teacher_guesses(task, query, seed), started=started, after=found)
-    return Run(
+    return MethodRun(
         query=name,
         tags=tags,
         method=method,

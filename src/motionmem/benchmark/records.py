@@ -13,7 +13,7 @@ REMEMBERED = "remembered"  # the tag of a problem that the memory holds, which t
 
 
 @dataclass(frozen=True)
-class Run:
+class MethodRun:
     """One method on one query. A figure that was never reached is None.
 
     Attributes:
@@ -75,14 +75,14 @@ class Benchmark:
 
     task: str
     queries: dict[str, Query] = field(repr=False)
-    runs: tuple[Run, ...] = field(repr=False)
+    runs: tuple[MethodRun, ...] = field(repr=False)
 
     @property
     def tags(self) -> list[str]:
         """Those that some query has."""
         return sorted({tag for run in self.runs for tag in run.tags})
 
-    def group(self, tag: str | None = None) -> list[Run]:
+    def group(self, tag: str | None = None) -> list[MethodRun]:
         """The runs with a tag, or all. Impossible and remembered problems count only under their own tags."""
         hidden = {IMPOSSIBLE, REMEMBERED} - {tag}
         return [run for run in self.runs if (tag is None or tag in run.tags) and hidden.isdisjoint(run.tags)]
@@ -92,11 +92,11 @@ class Benchmark:
         return summarise(self.group(tag))
 
     def to_json(self) -> dict[str, Any]:
-        names = [each.name for each in fields(Run) if each.repr]
+        names = [each.name for each in fields(MethodRun) if each.repr]
         return {"task": self.task, "runs": [{name: getattr(run, name) for name in names} for run in self.runs]}
 
 
-def summarise(runs: Sequence[Run]) -> list[Summary]:
+def summarise(runs: Sequence[MethodRun]) -> list[Summary]:
     least: dict[str, float] = {}
     for run in runs:
         if run.cost is not None:

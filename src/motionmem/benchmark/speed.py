@@ -16,13 +16,14 @@ from motionmem.datasets.teaching import teach
 from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task
 from motionmem.motion import Array, Sample
+from motionmem.ocp.problems import twin
 from motionmem.ocp.search import REGULARISATION
-from motionmem.ocp.stock import stock_problem, twin
 from motionmem.parallel.local import available_cores
 from motionmem.simulation.loop import simulate
 from motionmem.tasks.base import Task
+from motionmem.tasks.capabilities import Fused
 from motionmem.tasks.checked import CheckedTask
-from motionmem.training.fitting import Lesson
+from motionmem.training.fitting import TrainingSet
 
 SECONDS = 4.0  # of closed loop, which takes in an arm's meeting with its obstacle and a walk's first steps
 EVERY = 4  # cycles
@@ -30,7 +31,7 @@ FEW_SAMPLES = 4
 
 
 @dataclass(frozen=True)
-class Timing:
+class IterationTimes:
     """One side on one number of threads, in seconds.
 
     Attributes:
@@ -57,7 +58,7 @@ class Speed:
     task: str
     knots: int
     cycles: int
-    timings: tuple[Timing, ...]
+    timings: tuple[IterationTimes, ...]
     difference: float
 
     def best(self, side: str) -> float:
@@ -76,14 +77,15 @@ def small_memory(task: Task) -> Memory:
     samples = [Sample(query, found) for query in queries if (found := teach(checked, query, rng).trajectory)]
     if not samples:
         raise InputError(f"The teacher solved none of {checked.name}'s first queries. Name a checkpoint instead.")
-    return Lesson.prepare(checked, samples, 0).memory([])
+    return TrainingSet.prepare(checked, samples, 0).memory([])
 
 
 def measure_speed(
     memory: Memory, seconds: float = SECONDS, progress: Callable[[int, int], None] | None = None
 ) -> Speed:
     """Run the task's default scenario, and race both solvers on every fourth cycle."""
-    race, cycles = Race(), itertools.count()
+    race = Race(stock=memory.task.stock_problem if isinstance(memory.task, Fused) else twin)
+    cycles = itertools.count()
 
     def observe(problem: crocoddyl.ShootingProblem, xs: Array, us: Array) -> None:
         if next(cycles) % EVERY == 0:
@@ -100,13 +102,17 @@ def measure_speed(
 class Race:
     """Times the two sides in turn on the same problem and guess."""
 
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(
+        self, threads: int | None = None, stock: Callable[[crocoddyl.ShootingProblem], crocoddyl.ShootingProblem] = twin
+    ) -> None:
+        """`stock` gives a problem's equal in stock Crocoddyl parts."""
+        self.stock = stock
         self.threads = range(1, (threads or min(available_cores(), 2)) + 1)
         self.times: dict[tuple[str, int], list[list[float]]] = defaultdict(list)
         self.difference, self.knots = 0.0, 0
 
     def run(self, problem: crocoddyl.ShootingProblem, xs: Array, us: Array) -> None:
-        solvers = {"stock": crocoddyl.SolverFDDP(stock_problem(problem)), "ours": _native.FastFDDP(twin(problem))}
+        solvers = {"stock": crocoddyl.SolverFDDP(self.stock(problem)), "ours": _native.FastFDDP(twin(problem))}
         results = {}
         for threads, (side, solver) in itertools.product(self.threads, solvers.items()):
             solver.problem.nthreads = threads
@@ -129,7 +135,9 @@ class Race:
         timings = []
         for (side, threads), rows in self.times.items():
             median, *phases = np.median(rows, axis=0).tolist()
-            timings.append(Timing(side, threads, median, float(np.quantile(np.array(rows)[:, 0], 0.99)), *phases))
+            timings.append(
+                IterationTimes(side, threads, median, float(np.quantile(np.array(rows)[:, 0], 0.99)), *phases)
+            )
         return Speed(name, self.knots, len(self.times["ours", 1]), tuple(timings), self.difference)
 
 

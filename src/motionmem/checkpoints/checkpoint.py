@@ -11,7 +11,7 @@ from motionmem.errors import StorageError
 from motionmem.memory.encoding import Encoding
 from motionmem.memory.features import Scaling
 from motionmem.memory.index import Index
-from motionmem.memory.memory import Memory, Parts, Store, checked_task, parts_of
+from motionmem.memory.memory import Memory, Parts, StoredSamples, checked_task, parts_of
 from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.storage.bundle import read_bundle, write_bundle
@@ -71,7 +71,7 @@ def unpack(task: Task, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndar
     if not 0 < len(samples) == len(features):
         raise ValueError(f"it has {len(samples)} samples and features for {len(features)}")
     parts = Parts(
-        store=Store(samples, features),
+        store=StoredSamples(samples, features),
         scaling=scaling,
         index=Index.from_bytes(arrays["index"], scaling.for_index(features)),
         spacing=float(manifest["spacing"]),

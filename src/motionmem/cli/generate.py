@@ -21,11 +21,11 @@ def generate(
     """Solve many of a task's problems into a dataset, on all cores. Run again, it resumes or extends."""
     import motionmem
     from motionmem import datasets
-    from motionmem.tasks.arm import ArmTask
+    from motionmem.tasks.moveit import robot_of
     from motionmem.tasks.registry import load_task
 
     loaded = load_task(task)
-    for note in loaded.arm.robot.notes if isinstance(loaded, ArmTask) else ():
+    for note in robot.notes if (robot := robot_of(loaded)) else ():
         common.complain(f"Note: {note}")
     try:
         with common.cluster(scheduler, workers) as client, common.progress("Generating") as progress:

@@ -13,8 +13,8 @@ from motionmem.errors import InputError
 if TYPE_CHECKING:
     from motionmem.motion import Scene
     from motionmem.tasks.base import Task
-    from motionmem.world.requests import Request
-    from motionmem.world.robot import Robot
+    from motionmem.world.messages.requests import Request
+    from motionmem.world.robots.robot import Robot
 
 MOST_ROWS = 50
 KINDS = "Name a dataset, checkpoint, task, URDF, scene, request or folder of problems."
@@ -47,7 +47,7 @@ def info(
 
 def _folder(path: Path, task: str | None) -> None:
     from motionmem.storage.folders import folder_kind
-    from motionmem.world.problems import find_problems
+    from motionmem.world.messages.problems import find_problems
 
     if folder_kind(path) == "checkpoint":
         _checkpoint(path, task)
@@ -63,12 +63,11 @@ def _folder(path: Path, task: str | None) -> None:
 
 def _file(path: Path, task: str | None) -> None:
     """A file's content says what it is, whatever its name."""
-    from motionmem.tasks.arm import ArmTask
-    from motionmem.tasks.registry import load_task
-    from motionmem.tasks.task_file import load_task_file
-    from motionmem.world.requests import load_request
-    from motionmem.world.robot import RobotSpec, load_robot
-    from motionmem.world.scenes import load_scene, scene_from_data
+    from motionmem.tasks.moveit import robot_of
+    from motionmem.tasks.registry import load_task, load_task_file
+    from motionmem.world.messages.requests import load_request
+    from motionmem.world.robots.robot import RobotSpec, load_robot
+    from motionmem.world.scenes.planning_scene import load_scene, scene_from_data
     from motionmem.world.text import read_document, read_text, read_xml
 
     text = read_text(path)
@@ -76,8 +75,7 @@ def _file(path: Path, task: str | None) -> None:
         if path.suffix.lower() == ".srdf" and read_xml(path).find("link") is None:
             raise InputError(f"{path} is an SRDF, which needs its URDF. Name a task file that gives both.")
         return _robot(load_robot(RobotSpec(urdf=path), need_meshes=False))
-    owner = None if task is None else load_task(task)
-    robot = owner.arm.robot if isinstance(owner, ArmTask) else None
+    robot = None if task is None else robot_of(load_task(task))
     if (path.suffix.lower() == ".scene" and ":" not in text) or "\n* " in f"\n{text}":
         return _scene(load_scene(path))
     data = read_document(path)
@@ -116,7 +114,7 @@ def _with_origins(scene: dict[str, Any], frames: list[str]) -> dict[str, Any]:
 
 
 def _request(request: "Request") -> None:
-    from motionmem.world.requests import LinkGoal
+    from motionmem.world.messages.requests import LinkGoal
 
     goal = request.goal
     columns = {"start": request.positions, "velocity": request.velocities}
@@ -169,15 +167,17 @@ def _checkpoint(path: Path, task: str | None) -> None:
 
 
 def _task(task: "Task") -> None:
-    from motionmem.tasks.arm import ArmTask
+    from motionmem.tasks.capabilities import Summarised
     from motionmem.tasks.checked import CheckedTask
 
     checked = CheckedTask(task)
     print(f"Task {checked.name}, which recommends {task.recommended_samples} samples")
-    if isinstance(task, ArmTask):
-        print(f"  goals: {task.spec.goal.type}" + (f" of {task.spec.goal.frame}" if task.spec.goal.frame else ""))
-        _robot(task.arm.robot)
-        _scene(task.scene)
+    if isinstance(task, Summarised):
+        summary = task.task_summary()
+        for line in summary.lines:
+            print(f"  {line}")
+        _robot(summary.robot)
+        _scene(summary.scene)
     query = checked.example
     print(f"A query, on {checked.problem(query).T} knots:")
     for flag, vector in ("--start", query.x0), ("--goal", query.goal):

@@ -10,7 +10,7 @@ from motionmem.cli import common
 from motionmem.cli.common import Checkpoint, JsonFile, OwnTask, Seed, figure
 
 if TYPE_CHECKING:
-    from motionmem.simulation.records import Run
+    from motionmem.simulation.records import SimulationRun
 
 
 def mpc(
@@ -66,7 +66,7 @@ def mpc(
         print(f"Wrote {report}")
 
 
-def print_run(run: "Run") -> None:
+def print_run(run: "SimulationRun") -> None:
     import numpy as np
 
     measures, milliseconds = run.measures, 1e3 * np.percentile(run.history.cycle_seconds, [50, 99])

@@ -36,8 +36,8 @@ def plan(
     from motionmem.checkpoints.checkpoint import load
     from motionmem.motion import Query
     from motionmem.mpc.planner import Planner
-    from motionmem.tasks.requests import read_request, read_scene
-    from motionmem.world.export import check_export, write_trajectory
+    from motionmem.tasks.moveit import read_request, read_scene
+    from motionmem.world.messages.export import check_export, write_trajectory
 
     memory = load(checkpoint, task)
     joints = memory.task.exported_joints()

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from motionmem.datasets.records import Failure, Header, Key, Origin
-from motionmem.datasets.store import KIND, Store
+from motionmem.datasets.records import DatasetHeader, Failure, Key, Origin
+from motionmem.datasets.store import KIND, ShardStore
 from motionmem.errors import InputError, StorageError
 from motionmem.motion import Query, Sample, Trajectory
 from motionmem.storage.folders import as_folder, writing
@@ -23,7 +23,7 @@ class Dataset(LazySequence[Sample]):
     Get one from `generate`, `load_dataset` or `create_dataset`.
     """
 
-    def __init__(self, store: Store, task: Task | None) -> None:
+    def __init__(self, store: ShardStore, task: Task | None) -> None:
         self._store = store
         self._task = task
         self._order: list[Key] | None = None
@@ -85,7 +85,7 @@ class Dataset(LazySequence[Sample]):
         return self._store.sample(self._keys[position])
 
     @property
-    def _header(self) -> Header:
+    def _header(self) -> DatasetHeader:
         assert self._store.header is not None
         return self._store.header
 
@@ -98,7 +98,7 @@ class Dataset(LazySequence[Sample]):
         return self._order
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Store]:
+    def _writing(self) -> Iterator[ShardStore]:
         """Lock the folder, and catch up with what others have written since it was read."""
         task = self.definition
         with writing(self.path, KIND):
@@ -119,7 +119,7 @@ def load_dataset(path: str | Path, task: Task | str | Path | None = None) -> Dat
         path: The folder.
         task: Needed to train on, or add to, a dataset of your own class. It must match the stored one.
     """
-    store = Store(as_folder(path))
+    store = ShardStore(as_folder(path))
     store.read()
     assert store.header is not None
     return Dataset(store, None if task is None else restore_task(store.header.task, task, store.folder))
@@ -128,15 +128,15 @@ def load_dataset(path: str | Path, task: Task | str | Path | None = None) -> Dat
 def create_dataset(task: Task | str | Path, out: str | Path) -> Dataset:
     """An empty dataset in the folder `out`, to `add` solutions to. If the task's dataset is there, that is opened."""
     task = load_task(task)
-    with open_store(as_folder(out), Header(describe_task(task))) as store:
+    with open_store(as_folder(out), DatasetHeader(describe_task(task))) as store:
         return Dataset(store, task)
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, wanted: Header) -> Iterator[Store]:
+def open_store(folder: Path, wanted: DatasetHeader) -> Iterator[ShardStore]:
     """Lock the folder, and create or resume its dataset. A `wanted.seed` of None accepts any seed and problems."""
     with writing(folder, KIND):
-        store = Store(folder)
+        store = ShardStore(folder)
         store.recover()
         # A folder without records, such as a task with a bug leaves, has nothing to protect.
         records = [*store.samples, *store.failures]
@@ -154,7 +154,7 @@ def open_store(folder: Path, wanted: Header) -> Iterator[Store]:
         yield store
 
 
-def _require_same_queries(folder: Path, stored: Header, wanted: Header) -> None:
+def _require_same_queries(folder: Path, stored: DatasetHeader, wanted: DatasetHeader) -> None:
     if stored.seed != wanted.seed:
         raise InputError(
             f"{folder} was generated with seed {stored.seed}, not {wanted.seed}. "

@@ -14,8 +14,8 @@ import numpy as np
 from motionmem.datasets import jobs
 from motionmem.datasets.dataset import Dataset, open_store
 from motionmem.datasets.jobs import Attempt, Progress
-from motionmem.datasets.records import Failure, Header, Key
-from motionmem.datasets.store import Buffer, Store, buffered
+from motionmem.datasets.records import DatasetHeader, Failure, Key
+from motionmem.datasets.store import Buffer, ShardStore, buffered
 from motionmem.datasets.teaching import Known
 from motionmem.errors import InputError, MotionMemError
 from motionmem.motion import Query, Sample
@@ -72,7 +72,7 @@ def generate(
     if n is None:
         n = min(max(10 * len(queries), 500), max(len(queries), 4000)) if queries else task.recommended_samples
     n = _whole_number(n, "The number of samples, n,", 1, MAX_SAMPLES)
-    header = Header(describe_task(task), seed, _summarise(queries) if queries else None)
+    header = DatasetHeader(describe_task(task), seed, _summarise(queries) if queries else None)
     name = re.sub(r"[^\w.-]+", "-", header.task["name"]).strip(".-") or "task"
     folder = Path("datasets", name) if out is None else as_folder(out)
     with (
@@ -93,7 +93,7 @@ class _Run:
         n: int,
         seed: int,
         problems: Sequence[Query],
-        store: Store,
+        store: ShardStore,
         buffer: Buffer,
         progress: Progress | None,
     ) -> None:
@@ -170,7 +170,7 @@ def _commonest(reasons: list[str]) -> str:
 
 
 def _read_problems(task: Task, folder: Path) -> list[Query]:
-    from motionmem.tasks.requests import read_problems
+    from motionmem.tasks.moveit import read_problems
 
     if queries := [query for _, query in read_problems(task, folder)]:
         return queries

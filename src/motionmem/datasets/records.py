@@ -35,7 +35,7 @@ class Failure(NamedTuple):
     reason: str
 
 
-class Header(NamedTuple):
+class DatasetHeader(NamedTuple):
     """What a dataset was made from.
 
     Attributes:
@@ -49,7 +49,7 @@ class Header(NamedTuple):
     problems: dict[str, Any] | None = None
 
     @classmethod
-    def parse(cls, fields: dict[str, Any]) -> "Header":
+    def parse(cls, fields: dict[str, Any]) -> "DatasetHeader":
         """From JSON. Raises LookupError or TypeError if that is not a header."""
         task, seed, problems = (fields[name] for name in cls._fields)
         texts = all(isinstance(task[key], str) for key in ("kind", "name"))
@@ -61,7 +61,7 @@ class Header(NamedTuple):
 Record = tuple[Key, Sample | Failure]
 
 
-def pack_shard(records: Sequence[Record], seconds: float, header: Header | None) -> dict[str, np.ndarray]:
+def pack_shard(records: Sequence[Record], seconds: float, header: DatasetHeader | None) -> dict[str, np.ndarray]:
     """The arrays of a shard whose records took `seconds` to generate."""
     samples = {key: value for key, value in records if isinstance(value, Sample)}
     failures = {key: value for key, value in records if isinstance(value, Failure)}
@@ -84,7 +84,7 @@ class Shard:
         self.sample_keys = _unpack_keys(arrays["samples.keys"])
         self.failure_keys = _unpack_keys(arrays["failures.keys"])
         self.seconds = float(arrays["seconds"][0])
-        self.header = Header.parse(fields) if (fields := unpack_json(arrays["header"])) else None
+        self.header = DatasetHeader.parse(fields) if (fields := unpack_json(arrays["header"])) else None
         self._queries = PackedQueries(arrays, "failures.")
         self._reasons = unpack_json(arrays["failures.reasons"])
         failures = {len(self.failure_keys), len(self._queries), len(self._reasons)}

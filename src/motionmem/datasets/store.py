@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from motionmem.datasets.records import Failure, Header, Key, Record, Shard, pack_shard
+from motionmem.datasets.records import DatasetHeader, Failure, Key, Record, Shard, pack_shard
 from motionmem.errors import StorageError
 from motionmem.motion import Sample
 from motionmem.storage.files import NAME_DIGITS, file_checksum, read_arrays, write_arrays
@@ -27,7 +27,7 @@ _SHARD_REMEDY = (
 )
 
 
-class Store:
+class ShardStore:
     """The records of one folder, in memory. The methods that write need the folder's lock.
 
     Attributes:
@@ -42,13 +42,13 @@ class Store:
         self._clear()
 
     def _clear(self) -> None:
-        self.header: Header | None = None
+        self.header: DatasetHeader | None = None
         self.samples: dict[Key, tuple[Shard, int]] = {}
         self.failures: dict[Key, tuple[Shard, int]] = {}
         self.seconds = 0.0
         self.next_extra = 0
         self._files: dict[str, str] = {}
-        self._header_in_shards: Header | None = None
+        self._header_in_shards: DatasetHeader | None = None
         self._next_shard = 0
 
     def sample(self, key: Key) -> Sample:
@@ -74,7 +74,7 @@ class Store:
             else:
                 self._read_shard(name, checksum)
         try:
-            self.header = Header.parse(fields)
+            self.header = DatasetHeader.parse(fields)
         except (LookupError, TypeError) as error:
             raise StorageError(f"{self.folder / MANIFEST} is damaged ({error!r}). {_MANIFEST_REMEDY}") from error
 
@@ -131,7 +131,7 @@ class Store:
 class Buffer:
     """Gathers records, and appends them to a store every few seconds."""
 
-    def __init__(self, store: Store, timed: bool) -> None:
+    def __init__(self, store: ShardStore, timed: bool) -> None:
         self._store = store
         self._timed = timed
         self._records: list[Record] = []
@@ -156,7 +156,7 @@ class Buffer:
 
 
 @contextlib.contextmanager
-def buffered(store: Store, timed: bool = False) -> Iterator[Buffer]:
+def buffered(store: ShardStore, timed: bool = False) -> Iterator[Buffer]:
     """A buffer that is flushed at the end, also after Ctrl-C or an error. If `timed`, it adds to `store.seconds`."""
     buffer = Buffer(store, timed)
     try:

@@ -1,1 +1,1 @@
-"""Starts that need no memory."""
+"""Initial guesses for any task: static, line, random restarts, RRT-Connect, and adapted recalled motions."""

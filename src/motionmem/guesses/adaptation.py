@@ -7,10 +7,10 @@ import numpy as np
 
 from motionmem import _native
 from motionmem.guesses.generic import smoothstep
-from motionmem.guesses.steering import Goal
+from motionmem.guesses.steering import GoalCost
 from motionmem.motion import Trajectory
 from motionmem.ocp import problems
-from motionmem.ocp.guard import Guard
+from motionmem.ocp.model_errors import ErrorTrap
 
 FADE = 0.4  # the share of a guess over which the shift of an end dies away
 GAP_PRICE = 15.0  # what a gap as wide as the longest step adds, in multiples of the cost
@@ -36,8 +36,8 @@ def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
     The middle stays. Where it grazes an obstacle it must go on doing so, or DDP's first step would not see that one.
     """
     state, xs = problem.terminalModel.state, guess.xs
-    with Guard():
-        ends = np.array([np.atleast_1d(problem.x0), Goal(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
+    with ErrorTrap():
+        ends = np.array([np.atleast_1d(problem.x0), GoalCost(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
     start, end = _native.differences(state, xs[[0, -1]], ends)
     fade = smoothstep(np.maximum(1 - np.linspace(0, 1 / FADE, len(xs)), 0))[:, None]
     return Trajectory(_native.integrals(state, xs, fade * start + fade[::-1] * end), guess.us, guess.dts)
@@ -52,7 +52,7 @@ def follow(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
     state = problem.terminalModel.state
     ranges = np.ptp(problems.offsets(state, guess.xs), axis=0)
     ranges = np.maximum(ranges, 0.3 * ranges.max() + 1e-9)
-    with Guard():
+    with ErrorTrap():
         xs, us = _native.track(problem, guess.xs, guess.us, STIFFNESS / ranges**2)
     if np.isfinite(xs).all() and (np.abs(_native.differences(state, guess.xs, xs)) < MOST_STRAY * ranges).all():
         return Trajectory(xs, us, guess.dts)
@@ -61,7 +61,7 @@ def follow(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
 
 def likely_cost(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> float:
     """The guess's cost, raised for its gaps in the dynamics: motion that no control pays for only looks cheap."""
-    with Guard():
+    with ErrorTrap():
         cost, gap, _ = _native.evaluate(problem, guess.xs, guess.us)
     stride = np.abs(_native.differences(problem.terminalModel.state, guess.xs[:-1], guess.xs[1:])).max()
     likely = cost + GAP_PRICE * abs(cost) * gap / (stride + 1e-9)

@@ -6,10 +6,10 @@ import crocoddyl
 import numpy as np
 
 from motionmem import _native
-from motionmem.guesses.steering import Goal, Motion, Steering
+from motionmem.guesses.steering import GoalCost, Motion, Steering
 from motionmem.motion import Array, Trajectory
 from motionmem.ocp import problems
-from motionmem.ocp.guard import Guard
+from motionmem.ocp.model_errors import ErrorTrap
 
 ROUNDS = 16
 DETOURS = 24  # drawn in a round
@@ -23,14 +23,14 @@ def smoothstep(phase: Array) -> Array:
 
 def static(problem: crocoddyl.ShootingProblem) -> Trajectory:
     """Stay at the start."""
-    with Guard():
+    with ErrorTrap():
         return _straight(problem, np.atleast_1d(problem.x0))
 
 
 def line(problem: crocoddyl.ShootingProblem) -> Trajectory:
     """Go straight to the state that the goal's cost prefers."""
-    with Guard():
-        return _straight(problem, Goal(problem).descend(np.array(problem.x0, ndmin=1)))
+    with ErrorTrap():
+        return _straight(problem, GoalCost(problem).descend(np.array(problem.x0, ndmin=1)))
 
 
 def restarts(
@@ -44,8 +44,8 @@ def restarts(
     yield straight
     end = straight.xs[-1]
     for number in range(ROUNDS):
-        with Guard(), np.errstate(all="ignore"):
-            goal = Goal(problem, running_weight=problem.T / 4)
+        with ErrorTrap(), np.errstate(all="ignore"):
+            goal = GoalCost(problem, running_weight=problem.T / 4)
             motions = _detours(Steering(problem, goal, end, straight.us.shape[1]), straight, rng, number)
             if motions and number % 2:
                 # The goal may be met in other ways too: by another turn of a joint, or with the elbow down.

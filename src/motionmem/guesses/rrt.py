@@ -8,7 +8,7 @@ from ompl import base, geometric, util
 
 from motionmem import _native
 from motionmem.motion import Array
-from motionmem.ocp.arm import SWEEP_STEP
+from motionmem.world.robots.collider import SWEEP_STEP
 
 RANGE = 1.0  # rad, the longest edge
 COARSE_STEP = 4 * SWEEP_STEP  # DDP mends a graze that slips through

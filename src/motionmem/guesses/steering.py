@@ -18,7 +18,7 @@ from motionmem.ocp import problems
 DAMPINGS = np.maximum(0.1 * 0.3 ** np.arange(30), 1e-5)
 
 
-class Goal:
+class GoalCost:
     """The cost of ending in a state. It counts the last running knot too, where some problems state their goal."""
 
     def __init__(self, problem: crocoddyl.ShootingProblem, running_weight: float = 1.0) -> None:
@@ -75,7 +75,7 @@ class Motion:
 class Steering:
     """Iterative LQR on the problem's dynamics, for the controls nearest to wished ones that arrive at an end state."""
 
-    def __init__(self, problem: crocoddyl.ShootingProblem, goal: Goal, end: Array, nu: int) -> None:
+    def __init__(self, problem: crocoddyl.ShootingProblem, goal: GoalCost, end: Array, nu: int) -> None:
         self.problem, self.state, self.end, self.nu = problem, goal.state, end, nu
         self.knots = list(zip(problem.runningModels, problem.runningDatas, strict=True))
         self.lower, self.upper = np.zeros((2, problem.T, nu))

@@ -42,7 +42,7 @@ class Recall:
         return self.novelty > FAR
 
 
-class Store(LazySequence[Sample]):
+class StoredSamples(LazySequence[Sample]):
     """The samples that a memory was trained on, then those added since, with their features."""
 
     def __init__(self, samples: Sequence[Sample], features: Array) -> None:
@@ -78,7 +78,7 @@ class Store(LazySequence[Sample]):
 class Parts:
     """All that training fits and a checkpoint stores."""
 
-    store: Store
+    store: StoredSamples
     scaling: Scaling
     index: Index
     spacing: float

@@ -1,7 +1,6 @@
 """Model predictive control with a memory of motion beside it."""
 
 import logging
-import math
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
@@ -10,19 +9,15 @@ import crocoddyl
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motionmem.errors import InputError, MotionMemError, suggest
+from motionmem.errors import InputError, MotionMemError
 from motionmem.memory.memory import Memory, checked_task, recall
 from motionmem.motion import Array, Obstacle, Query, Trajectory, finite_vector
+from motionmem.mpc.candidates import Candidate, CandidateSource, LockstepSource, MemoryLost, ProcessSource
 from motionmem.mpc.horizons import improve, make_horizon
 from motionmem.mpc.policy import HOLD, Policy, checked_time, held, take_over
-from motionmem.mpc.scout import Candidate, LockstepScout, MemoryLost, ProcessScout, Scout
-from motionmem.parallel import CannotTravel
+from motionmem.mpc.switching import SwitchingRule
+from motionmem.parallel import NotSerialisable
 
-SWITCHES = ("smooth", "hard")
-FADE = 0.08  # s over which a smooth switch hands over the controls; the robot strays by its square
-DWELL = 0.25  # s from one smooth switch to the next
-SETTLE = 0.75  # s after that in which each policy still ramps in over its period, while the new plan converges
-HYSTERESIS = 0.1  # the share of the running plan's cost that a candidate must save, lest two routes alternate
 MOST_FAULTS = 100  # that are kept
 
 Observer = Callable[[crocoddyl.ShootingProblem, Array, Array], None]
@@ -48,25 +43,24 @@ class Controller:
             switch: "smooth" fades into a clearly cheaper candidate; "hard" takes any cheaper one at once.
             lockstep: Run the memory inside `step`, with a fixed latency. Runs then repeat exactly, but steps block.
         """
-        if switch not in SWITCHES:
-            raise InputError(f"There is no switch '{switch}'. {suggest(str(switch), SWITCHES)}")
+        self._switching = SwitchingRule(switch)
         self._horizon = horizon = make_horizon(checked_task(memory))
         self.period = horizon.period
         self.faults: list[str] = []
-        self._memory, self._smooth, self._closed = memory, switch == "smooth", False
+        self._memory = memory
+        self._closed = False
         self._policy: Policy | None = None
-        self._scout: Scout | None = None
+        self._source: CandidateSource | None = None
         self._candidate: Candidate | None = None
         self._observer: Observer | None = None
-        self._origin = self._time = self._next_question = 0.0
-        self._fade_end = self._urgent_until = -math.inf
+        self._origin = self._time = self._next_request = 0.0
         if use_memory:
             horizon.recall = _weakly(self._recall)
-        if use_memory and horizon.scouting:
+        if use_memory and horizon.candidate_search:
             try:
-                self._scout = LockstepScout(memory) if lockstep else ProcessScout(memory)
-                weakref.finalize(self, self._scout.close)
-            except (MemoryLost, CannotTravel, OSError) as error:
+                self._source = LockstepSource(memory) if lockstep else ProcessSource(memory)
+                weakref.finalize(self, self._source.close)
+            except (MemoryLost, NotSerialisable, OSError) as error:
                 self._lose_memory(f"{str(error).rstrip('.')}. With lockstep=True it needs no second process")
 
     def step(
@@ -111,8 +105,8 @@ class Controller:
     def close(self) -> None:
         """End the memory's process. Policies stay usable."""
         self._closed = True
-        if self._scout:
-            self._scout.close()
+        if self._source:
+            self._source.close()
 
     def __enter__(self) -> Self:
         return self
@@ -131,9 +125,8 @@ class Controller:
             guess = horizon.first_plan()
         else:
             guess = horizon.shift(previous.plan, time - previous.time)
-        if moved and not horizon.admits(guess):
-            # An obstacle has moved into the plan. Comfort must not delay the answer.
-            self._fade_end, self._urgent_until = min(self._fade_end, time), time + DWELL
+        if moved and not horizon.candidate_is_safe(guess):
+            self._switching.note_danger(time)
         better = self._better_than(guess, time)
         guess = better or guess
         if self._observer and previous:
@@ -144,38 +137,36 @@ class Controller:
         Kr = horizon.goal_gain(plan)
         if not np.isfinite(gains[0].sum() + (0 if Kr is None else Kr.sum())):
             raise ArithmeticError("the gains are not finite")
-        policy = Policy(horizon, horizon.vet(guess, plan), gains, Kr, time)
+        policy = Policy(horizon, horizon.limit_step(guess, plan), gains, Kr, time)
         policy.switched = better is not None
-        if self._smooth and policy.switched:
-            self._fade_end = time + (FADE if time >= self._urgent_until else 0.0)
-        if previous and time < self._fade_end + SETTLE:
-            take_over(policy, previous, now.x0, max(self._fade_end - time, self.period))
+        if policy.switched:
+            self._switching.note_switch(time)
+        if previous and (fade := self._switching.fade(time, self.period)):
+            take_over(policy, previous, now.x0, fade)
         return policy
 
     def _better_than(self, running: Trajectory, time: float) -> Trajectory | None:
         """The memory's candidate, brought forward to now, if one has come and should replace the running plan."""
         horizon, elapsed = self._horizon, time - self._origin
         try:
-            candidate = self._scout.collect(elapsed) if self._scout else None
+            candidate = self._source.collect(elapsed) if self._source else None
         except MemoryLost as error:
             self._lose_memory(str(error))
             return None
         if candidate is None:
             return None
         self._candidate = candidate
-        if self._urgent_until <= time < self._fade_end - FADE + DWELL:
+        if self._switching.is_waiting(time):
             return None
         plan = horizon.shift(candidate.plan, elapsed - candidate.time)
-        cost, bar = horizon.cost(plan), horizon.cost(running)
-        if self._smooth:
-            bar -= HYSTERESIS * abs(bar) + horizon.least_saving
-        return plan if cost < bar and horizon.admits(plan) else None
+        cheaper = horizon.cost(plan) < self._switching.cost_to_beat(horizon.cost(running), horizon.least_saving)
+        return plan if cheaper and horizon.candidate_is_safe(plan) else None
 
     def _ask(self, now: Query, elapsed: float) -> None:
-        if self._scout and self._horizon.scouting and not self._scout.busy and elapsed >= self._next_question:
-            self._next_question = elapsed + self._horizon.scouting.interval - self.period / 2
+        if self._source and self._horizon.candidate_search and not self._source.busy and elapsed >= self._next_request:
+            self._next_request = elapsed + self._horizon.candidate_search.interval - self.period / 2
             try:
-                self._scout.ask(now, elapsed)
+                self._source.ask(now, elapsed)
             except MemoryLost as error:
                 self._lose_memory(str(error))
 
@@ -186,9 +177,9 @@ class Controller:
             self._lose_memory(f"it raised {type(error).__name__}: {error}")
 
     def _lose_memory(self, why: str) -> None:
-        if self._scout:
-            self._scout.close()
-        self._scout = self._candidate = self._horizon.recall = None
+        if self._source:
+            self._source.close()
+        self._source = self._candidate = self._horizon.recall = None
         self._report(f"Control goes on without the memory: {why}.")
 
     def _report(self, fault: str) -> None:

@@ -7,8 +7,8 @@ from motionmem.errors import TaskError
 from motionmem.motion import Query, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.horizon import Horizon
+from motionmem.tasks.capabilities import Controlled
 from motionmem.tasks.checked import CheckedTask
-from motionmem.tasks.control import Controlled
 
 
 def make_horizon(task: CheckedTask) -> Horizon:

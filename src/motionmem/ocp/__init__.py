@@ -1,1 +1,1 @@
-"""Costs, problems, the solve loop and validity."""
+"""What every optimal control problem shares: solvers, the solve loop, validity and receding horizons."""

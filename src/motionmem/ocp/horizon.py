@@ -8,6 +8,7 @@ import crocoddyl
 import numpy as np
 
 from motionmem import _native
+from motionmem._released import RenamedHorizonMembers
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
 
@@ -15,13 +16,13 @@ Recaller = Callable[[Query], Iterator[Trajectory]]
 
 
 @dataclass(frozen=True)
-class Scouting:
-    """How the memory looks for a better plan beside the control loop.
+class CandidateSearch:
+    """How the memory looks for candidates beside the control loop: plans that may replace the running one.
 
     Attributes:
-        interval: Between questions to the memory, s.
+        interval: Between requests to the memory, s.
         latency: How long an answer takes in lock-step, s.
-        guesses: How many recalled guesses are refined for each question.
+        guesses: How many recalled guesses are refined for each request.
         iterations: DDP iterations for each of them.
     """
 
@@ -31,11 +32,112 @@ class Scouting:
     iterations: int = 3
 
 
-class Horizon(ABC):
-    """Write `aim` and set the four attributes; the rest has defaults. A plan is a Trajectory on the problem's knots.
+class Receding:
+    """Carrying a plan from one cycle to the next. A plan is a Trajectory on the problem's knots."""
 
-    Each cycle the controller calls `aim`, then `shift` on its last plan, then iterates `solver` once. A second
-    instance in another process serves the memory: `aim`, then `question`, then `adopt` on each guess.
+    solver: crocoddyl.SolverAbstract
+    dts: Array
+
+    now: Query
+    """The measured state, the goal and the scene, as last given to `aim`. The controller sets it."""
+
+    regularisation: float = 1e-9
+    """What each solve starts from."""
+
+    first_iterations: int = 50
+    """For the first plan. Every later cycle has one."""
+
+    @property
+    def state(self) -> crocoddyl.StateAbstract:
+        """The problem's state space."""
+        return self.solver.problem.terminalModel.state
+
+    def check(self, now: Query) -> None:
+        """Raise InputError for a goal that must be refused. It is called before `aim`, and changes nothing."""
+
+    def first_plan(self) -> Trajectory:
+        """Return a guess that needs no earlier plan. By default, one that stays at the measured state."""
+        xs = np.tile(self.now.x0, (len(self.dts) + 1, 1))
+        return Trajectory(xs, problems.holding_controls(self.solver.problem, xs), self.dts)
+
+    def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
+        """Return a plan that began `elapsed` seconds ago, on the present knots and from the measured state."""
+        times = elapsed + np.concatenate([[0.0], np.cumsum(self.dts)])
+        positions = np.interp(times, plan.times, np.arange(len(plan.xs)))
+        xs = problems.interpolate(self.state, plan.xs, positions)
+        xs[0] = self.now.x0
+        before = np.minimum((positions[:-1] + 1e-6).astype(int), len(plan.us) - 1)
+        after = np.minimum(before + 1, len(plan.us) - 1)
+        share = (positions[:-1] - before)[:, None]
+        return Trajectory(xs, (1 - share) * plan.us[before] + share * plan.us[after], self.dts)
+
+    def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
+        """Return the plan to follow, given the one that an iteration made from `guess`. By default, that one."""
+        return plan
+
+
+class Switching(Receding):
+    """Getting candidates from the memory, and comparing them with the running plan.
+
+    A second instance of the horizon, in the memory's process, gets `aim`, `memory_query`, then `plan_from_guess`.
+    """
+
+    candidate_search: CandidateSearch | None = CandidateSearch()
+    """None if whole recalled plans are of no use, so that no second process is started."""
+
+    least_saving: float = 0.0
+    """A cost too small to be worth a smooth switch."""
+
+    recall: Recaller | None = None
+    """The memory in this process, for a horizon whose `shift` fills its new end from it. None without a memory."""
+
+    def memory_query(self) -> Query | None:
+        """Return what to ask the memory now, or None if it cannot help."""
+        return self.now
+
+    def plan_from_guess(self, guess: Trajectory) -> Trajectory:
+        """Return a recalled guess, which has knots and a duration of its own, on the horizon's knots."""
+        return self.shift(guess, 0.0)
+
+    def cost(self, plan: Trajectory) -> float:
+        """Return the cost by which a candidate and the running plan are compared."""
+        return _native.evaluate(self.solver.problem, plan.xs, plan.us)[0]
+
+    def candidate_is_safe(self, candidate: Trajectory) -> bool:
+        """Return whether a candidate may be taken, where its cost cannot tell."""
+        return True
+
+
+class Feedback(Receding):
+    """What a policy needs beyond the plan and its Riccati gains."""
+
+    def control_bounds(self) -> tuple[Array, Array]:
+        """Return the lower and upper bounds that the policy keeps, shape (nu,). By default, knot 0's."""
+        model = self.solver.problem.runningModels[0]
+        return np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)
+
+    def goal_gain(self, plan: Trajectory) -> Array | None:
+        """Return the first control's derivative by the goal, shape (nu, goal_size), just after a solve gave `plan`."""
+        return None
+
+    def braking(self, plan: Trajectory, after: float) -> Trajectory | None:
+        """Return a motion that leaves an old plan `after` seconds in and ends at rest, for when no new plan comes.
+
+        It may be called from the motor loop's thread, so it must leave the problem alone. With None, the policy
+        follows the plan to its end and stays there.
+        """
+        return None
+
+    def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
+        """Return a feedback gain for each knot of a braking motion, each of shape (nu, ndx). By default, K."""
+        return [K] * len(motion.dts)
+
+
+class Horizon(Switching, Feedback, RenamedHorizonMembers, ABC):
+    """The problem that MPC solves each cycle. Set the four attributes and write `aim`.
+
+    Each cycle the controller calls `aim`, then `shift` on its last plan, then iterates `solver` once. `Receding`,
+    `Switching` and `Feedback` hold the defaults that a horizon may override.
 
     Attributes:
         period: The time between cycles, s.
@@ -49,95 +151,9 @@ class Horizon(ABC):
     solver: crocoddyl.SolverAbstract
     dts: Array
 
-    now: Query
-    """The measured state, the goal and the scene, as last given to `aim`. The controller sets it."""
-
-    regularisation: float = 1e-9
-    """What each solve starts from."""
-
-    first_iterations: int = 50
-    """For the first plan. Every later cycle has one."""
-
-    least_saving: float = 0.0
-    """A cost too small to be worth a smooth switch."""
-
-    scouting: Scouting | None = Scouting()
-    """None if whole recalled plans are of no use, so that no second process is started."""
-
-    recall: Recaller | None = None
-    """The memory in this process, for a horizon whose `shift` fills its new end from it. None without a memory."""
-
     @abstractmethod
     def aim(self, now: Query, time: float) -> None:
-        """Turn the problem to this state, goal and scene, `time` s after the first cycle. Cycles may be missed."""
-
-    def check(self, now: Query) -> None:  # noqa: B027
-        """Raise InputError for a goal that must be refused. It is called before `aim`, and changes nothing."""
-
-    @property
-    def state(self) -> crocoddyl.StateAbstract:
-        return self.solver.problem.terminalModel.state
-
-    def control_bounds(self) -> tuple[Array, Array]:
-        """What the policy clips its controls to. By default, the first knot's bounds."""
-        model = self.solver.problem.runningModels[0]
-        return np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)
-
-    def first_plan(self) -> Trajectory:
-        """A guess that needs no earlier plan. By default, stay."""
-        xs = np.tile(self.now.x0, (len(self.dts) + 1, 1))
-        return Trajectory(xs, problems.holding_controls(self.solver.problem, xs), self.dts)
-
-    def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
-        """A plan that began `elapsed` seconds ago, on the present knots and from the measured state."""
-        old, new = plan.times, elapsed + np.concatenate([[0.0], np.cumsum(self.dts)])
-        positions = np.interp(new, old, np.arange(len(old)))
-        xs = problems.interpolate(self.state, plan.xs, positions)
-        xs[0] = self.now.x0
-        before = np.minimum((positions[:-1] + 1e-6).astype(int), len(plan.us) - 1)
-        after, share = np.minimum(before + 1, len(plan.us) - 1), (positions[:-1] - before)[:, None]
-        return Trajectory(xs, (1 - share) * plan.us[before] + share * plan.us[after], self.dts)
-
-    def vet(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
-        """The plan to follow, given the one that the cycle's solve made from `guess`. By default, that one."""
-        return plan
-
-    def question(self) -> Query | None:
-        """What to ask the memory now, or None if it cannot help."""
-        return self.now
-
-    def adopt(self, guess: Trajectory) -> Trajectory:
-        """A recalled guess, which has knots and a duration of its own, as a plan."""
-        return self.shift(guess, 0.0)
-
-    def cost(self, plan: Trajectory) -> float:
-        """By which a candidate and the running plan are compared."""
-        return _native.evaluate(self.solver.problem, plan.xs, plan.us)[0]
-
-    def admits(self, candidate: Trajectory) -> bool:
-        """Whether a candidate is safe to take, where its cost cannot tell."""
-        return True
-
-    def goal_gain(self, plan: Trajectory) -> Array | None:
-        """The derivative of the first control by the goal, shape (nu, goal_size), just after a solve gave `plan`."""
-        return None
-
-    def braking(self, plan: Trajectory, after: float) -> Trajectory | None:
-        """A motion that leaves an old plan `after` seconds in and ends at rest, for when no new plan comes.
-
-        It may be called from the motor loop's thread, so it must leave the problem alone. With None, the policy
-        follows the plan to its end and stays there.
-        """
-        return None
-
-    def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
-        """The feedback gain for each knot of a braking motion, on the same terms. By default, the plan's first gain."""
-        return [K] * len(motion.dts)
-
-
-def growing_steps(first: float, knots: int, duration: float) -> Array:
-    """Time steps that begin at `first` and grow evenly, so that together they last `duration`."""
-    return np.linspace(first, max(first, 2 * duration / knots - first), knots)
+        """Set the problem to this state, goal and scene, `time` s after the first cycle. Cycles may be missed."""
 
 
 def parameter_gain(solver: crocoddyl.SolverAbstract, Lxr: Array) -> Array:

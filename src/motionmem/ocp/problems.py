@@ -69,3 +69,9 @@ def resample(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int)
     middles = ((positions[:-1] + positions[1:]) / 2).astype(int)
     times = np.interp(positions, np.arange(old + 1), trajectory.times)
     return Trajectory(interpolate(state, trajectory.xs, positions), trajectory.us[middles], np.diff(times))
+
+
+def twin(problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
+    """Another problem on the same models and data, whose thread count is its own."""
+    models, datas = problem.runningModels.tolist(), problem.runningDatas.tolist()
+    return crocoddyl.ShootingProblem(problem.x0, models, problem.terminalModel, datas, problem.terminalData)

@@ -11,7 +11,7 @@ import numpy as np
 from motionmem import _native
 from motionmem.motion import Query, Trajectory
 from motionmem.ocp import validity
-from motionmem.ocp.guard import Guard
+from motionmem.ocp.model_errors import ErrorTrap
 
 MAX_ITERATIONS = 100
 REGULARISATION = 1e-9
@@ -131,9 +131,9 @@ class _Searcher:
         self.dts = guess.dts
         self.trail = [(cost, 0.0 if flaw is None else np.inf)]
         solver.th_stop = 1e-300
-        solver.setCallbacks([_Watcher(lambda solver: guard.error is not None or self.after_iteration(solver))])
+        solver.setCallbacks([_Watcher(lambda solver: trap.error is not None or self.after_iteration(solver))])
         try:
-            with Guard() as guard:
+            with ErrorTrap() as trap:
                 _native.solve(solver, guess.xs, guess.us, self.cap + 1, flaw is None, REGULARISATION)
         except _Halt:
             return

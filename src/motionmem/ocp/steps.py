@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from motionmem.motion import Array
-from motionmem.ocp.horizon import growing_steps
 
 BRAKING = 0.5  # s in which a robot without a new plan comes to rest
 MOST_PHASES = 12
@@ -63,3 +62,8 @@ def slowing(after: float, knots: int) -> tuple[Array, Array, Array]:
     dts = np.full(knots, BRAKING / (knots - 2))
     rates = np.maximum(1 - np.arange(knots + 1) / (knots - 2), 0)
     return after + BRAKING * (1 - rates**2) / 2, rates, dts
+
+
+def growing_steps(first: float, knots: int, duration: float) -> Array:
+    """Time steps that begin at `first` and grow evenly, so that together they last `duration`."""
+    return np.linspace(first, max(first, 2 * duration / knots - first), knots)

@@ -5,7 +5,7 @@ import numpy as np
 
 from motionmem import _native
 from motionmem.motion import Array, Trajectory
-from motionmem.ocp.guard import Guard
+from motionmem.ocp.model_errors import ErrorTrap
 
 DYNAMICS_GAP = 1e-5
 SLACK = 1e-9  # for rounding, at the start and at a bound
@@ -16,7 +16,7 @@ def is_finite(trajectory: Trajectory) -> bool:
 
 
 def cost_of(problem: crocoddyl.ShootingProblem, trajectory: Trajectory) -> float:
-    with Guard():
+    with ErrorTrap():
         return _native.evaluate(problem, trajectory.xs, trajectory.us)[0]
 
 
@@ -28,7 +28,7 @@ def flaw_of(problem: crocoddyl.ShootingProblem, x0: Array, trajectory: Trajector
     # Two quaternions stand for one rotation, so unequal numbers need the state's own measure.
     if np.abs(first - x0).max() > SLACK and np.abs(problem.terminalModel.state.diff(x0, first)).max() > SLACK:
         return "it does not start at x0"
-    with Guard():
+    with ErrorTrap():
         gap, excess = _native.defects(problem, trajectory.xs, trajectory.us)
     if gap > DYNAMICS_GAP:
         return f"it breaks the dynamics by {gap:.2g}"

@@ -3,7 +3,7 @@
 from motionmem.parallel.child import Child
 from motionmem.parallel.cluster import connect
 from motionmem.parallel.pool import Workers
-from motionmem.parallel.shipping import CannotTravel, ship, unship
+from motionmem.parallel.serialisation import NotSerialisable, deserialise_task, serialise_task
 from motionmem.parallel.worker import Lost
 
-__all__ = ["CannotTravel", "Child", "Lost", "Workers", "connect", "ship", "unship"]
+__all__ = ["Child", "Lost", "NotSerialisable", "Workers", "connect", "deserialise_task", "serialise_task"]

@@ -17,7 +17,7 @@ from typing import Any
 
 from motionmem.errors import InputError, MotionMemError, import_extra
 from motionmem.parallel.local import Outcomes
-from motionmem.parallel.shipping import CannotTravel
+from motionmem.parallel.serialisation import NotSerialisable
 from motionmem.parallel.worker import TICK, Batch, Lost, Patience, Reply, Worker
 
 logger = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ class ClusterRunner:
                 number = flying.pop(job)
                 try:
                     outcome = job.result()
-                except CannotTravel:
+                except NotSerialisable:
                     raise
                 except Exception as error:
                     # A job's own errors arrive inside its Reply, so this one is the cluster's.
@@ -136,7 +136,7 @@ def _run(pool: str, batch: Batch, item: bytes, limit: float) -> Reply | Lost:
         worker.start(batch, item)
         while (outcome := worker.poll(limit)) is None:
             if pool not in _workers:
-                raise CannotTravel("the pool was closed")
+                raise NotSerialisable("the pool was closed")
             worker.child.connection.poll(TICK)
     except BaseException:
         worker.child.close()

@@ -58,7 +58,7 @@ def by_value(value: Any) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-class Sources:
+class SourceFiles:
     """The text of the user's loaded modules under a folder. On `sys.meta_path`, it lets another machine import them."""
 
     def __init__(self, folder: Path | None) -> None:

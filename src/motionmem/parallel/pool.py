@@ -13,7 +13,7 @@ from motionmem.errors import InputError
 from motionmem.parallel.cluster import ClusterRunner
 from motionmem.parallel.local import LocalRunner, Outcomes, available_cores
 from motionmem.parallel.pickling import by_name, by_value
-from motionmem.parallel.shipping import CannotTravel, ship
+from motionmem.parallel.serialisation import NotSerialisable, serialise_task
 from motionmem.parallel.worker import Batch, Lost, Patience
 from motionmem.tasks.base import Task
 
@@ -66,7 +66,7 @@ class Workers:
         while pending and self._runners:
             try:
                 yield from self._dispatch(function, pending, shared, heartbeat)
-            except CannotTravel as error:
+            except NotSerialisable as error:
                 failed = self._runners.pop(0)
                 failed.close()
                 instead = "on this machine" if self._runners else "in this process, one at a time"
@@ -82,7 +82,7 @@ class Workers:
     ) -> Iterator[tuple[Item, Any]]:
         """Run on the first runner, and take each item out of `pending` as it finishes."""
         self._abandon()
-        self._parcel = self._parcel or ship(self._task)
+        self._parcel = self._parcel or serialise_task(self._task)
         batch = Batch(self._parcel, _pickle_work(function, shared))
         patience = self._patience[function]
         items = {number: by_name(item) for number, item in pending.items()}
@@ -121,4 +121,4 @@ def _pickle_work(function: Callable[..., Any], shared: Any) -> bytes:
     try:
         return by_name((function, shared))
     except Exception as error:
-        raise CannotTravel(f"What its jobs share does not pickle: {error}") from error
+        raise NotSerialisable(f"What its jobs share does not pickle: {error}") from error

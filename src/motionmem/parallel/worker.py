@@ -14,7 +14,7 @@ from typing import Any
 from motionmem.errors import InputError, MotionMemError
 from motionmem.parallel.child import Child
 from motionmem.parallel.pickling import by_name
-from motionmem.parallel.shipping import CannotTravel, unship
+from motionmem.parallel.serialisation import NotSerialisable, deserialise_task
 
 TICK = 0.5
 """The longest that anything waits without looking at the clock, s."""
@@ -32,7 +32,7 @@ class Lost:
 
 @dataclass(frozen=True)
 class Batch:
-    """What the jobs of one map have in common: the shipped task, and the pickled function and shared value."""
+    """What the jobs of one map have in common: the serialised task, and the pickled function and shared value."""
 
     parcel: bytes
     work: bytes
@@ -114,7 +114,7 @@ class Worker:
             return None
         self.child.close()
         if not self._running:
-            raise CannotTravel(f"a worker was not ready after {_SETUP_SECONDS:g} s")
+            raise NotSerialisable(f"a worker was not ready after {_SETUP_SECONDS:g} s")
         return Lost(f"it hung its worker, and was stopped after {limit:.3g} s (set {TIMEOUT_VARIABLE} to allow more)")
 
     def _send(self) -> None:
@@ -141,7 +141,7 @@ class Worker:
             self._send()
             return None
         if not self._running:
-            raise CannotTravel(f"a worker ended with {ending} before it was ready")
+            raise NotSerialisable(f"a worker ended with {ending} before it was ready")
         return Lost(f"it crashed its worker, with {ending}")
 
     def _restart(self) -> None:
@@ -160,13 +160,13 @@ def serve(connection: Connection) -> None:
         reply = None
         try:
             if isinstance(message, tuple):
-                task = unship(message[0]) if message[0] else task
+                task = deserialise_task(message[0]) if message[0] else task
                 function, shared = pickle.loads(message[1])
             else:
                 content = by_name(function(task, shared, pickle.loads(message)))
                 reply = Reply(content, False, time.monotonic() - began)
         except Exception as error:
-            blame = CannotTravel(str(error)) if isinstance(message, tuple) else error
+            blame = NotSerialisable(str(error)) if isinstance(message, tuple) else error
             reply = Reply(_pickle_error(blame), True, time.monotonic() - began)
         del message
         connection.send(reply)

@@ -18,9 +18,10 @@ from motionmem.mpc.controller import Controller, Observer, latest_candidate, obs
 from motionmem.mpc.policy import Policy, without_feedback
 from motionmem.simulation.physics import Diverged, Physics
 from motionmem.simulation.recorder import Recorder
-from motionmem.simulation.records import Run
+from motionmem.simulation.records import SimulationRun
 from motionmem.simulation.viewer import Viewer
-from motionmem.tasks.control import Scenario, Simulated
+from motionmem.tasks.capabilities import Simulated
+from motionmem.tasks.control import Scenario
 
 LONGEST = 86_400.0  # s
 
@@ -81,7 +82,7 @@ def simulate(
     viewer: Viewer | None = None,
     progress: Callable[[int, int], None] | None = None,
     observer: Observer | None = None,
-) -> Run:
+) -> SimulationRun:
     """Run the memory's task under MPC in MuJoCo.
 
     Args:
@@ -108,7 +109,7 @@ def simulate(
         except Diverged:
             faults.append(f"The simulation diverged at {loop.time:.3f} s, which ended the run.")
     recorder = loop.recorder
-    return Run(
+    return SimulationRun(
         task=checked_task(memory).name,
         scenario=name,
         seed=seed,

@@ -44,7 +44,7 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SimulationRun:
     """One closed-loop run.
 
     Attributes:

@@ -1,1 +1,1 @@
-"""Task, task files and the built-in tasks."""
+"""`Task` and its capabilities, the registry, and a folder for each family of built-in tasks."""

@@ -11,7 +11,7 @@ from motionmem.errors import InputError, MotionMemError, TaskError
 from motionmem.guesses import adaptation, generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
-from motionmem.ocp.guard import protect_models
+from motionmem.ocp.model_errors import wrap_python_models
 from motionmem.tasks.base import Task
 
 
@@ -78,7 +78,7 @@ class CheckedTask:
             if np.abs(problem.x0 - query.x0).max() > validity.SLACK:
                 raise self._error("problem", "does not start at query.x0")
             problems.use_one_thread(problem)
-            protect_models()
+            wrap_python_models()
             self._built = query, problem, problems.time_steps(problem)
         return self._built[1]
 
@@ -96,7 +96,7 @@ class CheckedTask:
         """Like `fit`, but gives the problem's solver."""
         problem, guess = self.fit(query, guess)
         if self._solver is None or self._solver[0] is not problem:
-            protect_models()
+            wrap_python_models()
             self._solver = problem, self._call("make_solver", crocoddyl.SolverAbstract, problem)
         return self._solver[1], guess
 

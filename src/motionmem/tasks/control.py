@@ -1,18 +1,14 @@
-"""What a task offers so that it runs under MPC: a horizon for the controller, and scenarios for the simulator."""
+"""A closed-loop run as the simulator sees it: the plant, the scenario, and its measures."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, runtime_checkable
-
-import numpy as np
 
 from motionmem import _native
 from motionmem.motion import Array, Obstacle, Scene
-from motionmem.ocp.collision import make_collider
-from motionmem.ocp.horizon import Horizon
-from motionmem.world.robot import Robot
+from motionmem.world.robots.collider import make_collider
+from motionmem.world.robots.robot import Robot
 
 
 @dataclass(frozen=True)
@@ -119,22 +115,3 @@ class Scenario(ABC):
 
 
 _EMPTY = Scene()
-
-
-@runtime_checkable
-class Controlled(Protocol):
-    """A task with a horizon of its own. Any other is controlled on its planning problem."""
-
-    def make_horizon(self) -> Horizon:
-        """A new horizon, which shares nothing that changes with the task or with other horizons."""
-
-
-@runtime_checkable
-class Simulated(Protocol):
-    """A task that `motionmem mpc` can run."""
-
-    def scenario_names(self) -> Sequence[str]:
-        """The choices for `--scenario`. The first is the default."""
-
-    def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
-        """A new scenario by one of those names. Take all randomness from `rng`."""

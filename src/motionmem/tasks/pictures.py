@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motionmem.motion import Array, Query, Scene, Trajectory
-from motionmem.tasks.base import Task
 
 
 class Part(IntEnum):
@@ -25,7 +24,7 @@ class Part(IntEnum):
 
 
 @dataclass(frozen=True)
-class Spheres:
+class DrawnSpheres:
     """A robot at one state. The spheres are the same, and in the same order, at every state.
 
     Attributes:
@@ -116,7 +115,7 @@ class Pictures:
     trace_labels: tuple[str, str] = ("", "")
     """The names of those columns, with their units."""
 
-    def spheres(self, x: Array) -> Spheres | None:
+    def spheres(self, x: Array) -> DrawnSpheres | None:
         """The robot at a state. With None, a ball that follows `trace_points` stands for it."""
         return None
 
@@ -134,9 +133,3 @@ class Pictures:
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
         """Figures of one valid motion, shown below its animation."""
         return ()
-
-
-def pictures_of(task: Task) -> Pictures:
-    """The task's own pictures, or else the defaults."""
-    offer = getattr(type(task), "task_pictures", None)
-    return Pictures() if offer is None else offer(task)

@@ -12,35 +12,31 @@ from motionmem.errors import InputError, MotionMemError, StorageError, TaskError
 from motionmem.tasks.base import Task
 from motionmem.tasks.classes import load_class
 from motionmem.tasks.differences import differences
+from motionmem.tasks.family import Family
 from motionmem.tasks.fingerprint import fingerprint
+
+FAMILIES = (
+    "arm",
+    "whole_body",
+    "quadrotor",
+    "legged",
+)
+
+_PACKAGES: dict[str, Family] = {
+    f"{__package__}.{folder}": pkgutil.resolve_name(f"{__package__}.{folder}:FAMILY") for folder in FAMILIES
+}
 
 # Name -> (what to call, summary). Nothing here is imported until it is asked for.
 BUILTIN = {
-    "talos-pole": ("motionmem.tasks.talos_pole:talos_pole", "Talos reaches round a pole with its torso and left arm"),
-    "talos-pole-whole-body": (
-        "motionmem.tasks.whole_body.task:talos_pole_whole_body",
-        "Talos reaches round the pole while it stands on its feet",
-    ),
-    "panda-shelf": ("motionmem.tasks.task_file:panda_shelf", "A Panda arm moves between the compartments of a shelf"),
-    "quadrotor-maze": ("motionmem.tasks.quadrotor_maze:QuadrotorMaze", "A quadrotor flies through a maze"),
-    "talos-walk": ("motionmem.tasks.legged.talos:talos_walk", "Talos takes two steps, up a stair or over a box"),
-    "talos-jump": ("motionmem.tasks.legged.talos:talos_jump", "Talos jumps up or forward"),
-    "talos-gait": ("motionmem.tasks.legged.talos:talos_gait", "Talos's periodic gaits, and the steps between them"),
+    name: (f"{package}.{factory}", summary)
+    for package, family in _PACKAGES.items()
+    for name, (factory, summary) in family.tasks.items()
 }
 
 # A definition's "kind" -> the class whose `from_definition` restores it.
-KINDS = {
-    "arm": "motionmem.tasks.arm:ArmTask",
-    "pole": "motionmem.tasks.talos_pole:PoleTask",
-    "whole-body-pole": "motionmem.tasks.whole_body.task:WholeBodyPoleTask",
-    "quadrotor": "motionmem.tasks.quadrotor_maze:QuadrotorMaze",
-    "walk": "motionmem.tasks.legged.walk:WalkTask",
-    "jump": "motionmem.tasks.legged.jump:JumpTask",
-    "gait": "motionmem.tasks.legged.gait:GaitTask",
-}
+KINDS = {kind: f"{package}.{name}" for package, family in _PACKAGES.items() for kind, name in family.kinds.items()}
 
 CLASS_KIND = "class"
-_TASK_FILE_READER = "motionmem.tasks.task_file:load_task_file"
 _FORMS = "A task is a built-in name, a task file, or file.py:Class."
 
 
@@ -67,12 +63,24 @@ def load_task(spec: str | Path | Task) -> Task:
         return load_class(Path(text), "")
     path = Path(os.path.expanduser(text))  # noqa: PTH111, as Path's raises for an unknown user
     if os.path.isfile(path):  # noqa: PTH113, as Path's raises for a name that is too long
-        return pkgutil.resolve_name(_TASK_FILE_READER)(path)
+        return load_task_file(path)
     if text and os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path} is a folder. {_FORMS}")
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"The task file {path} does not exist. {_FORMS}")
     raise InputError(f"There is no task '{text}'. {suggest(text, BUILTIN)} {_FORMS}")
+
+
+def load_task_file(path: Path) -> Task:
+    """Return the task that a YAML or JSON file describes, read by the family whose keys it has most of."""
+    from motionmem.tasks.task_file import read_task_file
+
+    document = read_task_file(path)
+    readers = {
+        f"{package}.{each.file_reader}": each.file_keys for package, each in _PACKAGES.items() if each.file_reader
+    }
+    reader = max(readers, key=lambda name: (len(readers[name] & document.keys()), not readers[name]))
+    return pkgutil.resolve_name(reader)(document, path)
 
 
 def describe_task(task: Task) -> dict[str, Any]:
@@ -133,7 +141,7 @@ def restore_task(definition: dict[str, Any], task: Task | str | Path | None, sou
     if kind not in KINDS:
         raise StorageError(f"{source} holds a task of kind '{kind}', which this motionmem lacks. Upgrade motionmem.")
     try:
-        return pkgutil.resolve_name(KINDS[kind]).from_definition(definition)
+        return _class_of(kind).from_definition(definition)
     except (LookupError, TypeError, ValueError) as error:
         raise StorageError(
             f"The task stored in {source} cannot be rebuilt ({type(error).__name__}: {error}). "
@@ -141,12 +149,17 @@ def restore_task(definition: dict[str, Any], task: Task | str | Path | None, sou
         ) from error
 
 
+def _class_of(kind: str) -> Any:
+    """Return the class of a kind of definition: a Task that is `capabilities.Restorable`."""
+    return pkgutil.resolve_name(KINDS[kind])
+
+
 def _with_defaults(definition: dict[str, Any]) -> dict[str, Any]:
     """A stored description as this version would write it, with the settings that were added since."""
     if isinstance(definition.get("base"), dict):
         return {**definition, "base": _with_defaults(definition["base"])}
     try:
-        return describe_task(pkgutil.resolve_name(KINDS[definition["kind"]]).from_definition(definition))
+        return describe_task(_class_of(definition["kind"]).from_definition(definition))
     except (LookupError, TypeError, ValueError):
         return definition
 

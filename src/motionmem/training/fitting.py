@@ -10,7 +10,7 @@ import numpy as np
 from motionmem.memory.encoding import Encoding
 from motionmem.memory.features import Scaling
 from motionmem.memory.index import Index
-from motionmem.memory.memory import Memory, Parts, Store
+from motionmem.memory.memory import Memory, Parts, StoredSamples
 from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.memory.regressors.base import Regressor
@@ -18,7 +18,7 @@ from motionmem.memory.regressors.mixture import Mixture
 from motionmem.motion import Array, Sample
 from motionmem.storage.packing import LazySequence
 from motionmem.tasks.checked import CheckedTask
-from motionmem.training.aside import Aside, Fitted
+from motionmem.training.background import BackgroundFitter, Fitted
 
 LABELLED_ROUTES = 1000
 
@@ -38,7 +38,7 @@ class _Canonical(LazySequence[Sample]):
 
 
 @dataclass
-class Lesson:
+class TrainingSet:
     """Samples, prepared once for all the models that are fitted to them."""
 
     task: CheckedTask
@@ -52,7 +52,7 @@ class Lesson:
     begun: dict[str, Future[Fitted | None]] = field(default_factory=dict)
 
     @classmethod
-    def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "Lesson":
+    def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "TrainingSet":
         size = len(task.query_features(samples[0].query))
         encoding = Encoding.fit(task.state, _Canonical(task, samples))
         features, codes = np.empty((len(samples), size)), np.empty((len(samples), len(encoding.components)))
@@ -60,15 +60,15 @@ class Lesson:
             features[row], codes[row] = task.query_features(query, size), encoding.encode(task.state, trajectory)
         return cls(task, samples, features, encoding, codes, seed)
 
-    def part(self, rows: np.ndarray) -> "Lesson":
-        """The same lesson on some of its samples."""
+    def part(self, rows: np.ndarray) -> "TrainingSet":
+        """The same set on some of its samples."""
         chosen = {"samples": [self.samples[row] for row in rows], "features": self.features[rows]}
         return replace(self, **chosen, codes=self.codes[rows], fitted={}, fit_seconds={}, begun={})
 
-    def begin_network(self, aside: Aside) -> None:
+    def begin_network(self, fitter: BackgroundFitter) -> None:
         """Have the network fitted meanwhile, for a later call to `memory`."""
         inputs = Scaling.fit(self.features, self.codes).for_regressors(self.features)
-        self.begun["neural"] = aside.fit(inputs, self.codes, self.seed)
+        self.begun["neural"] = fitter.fit(inputs, self.codes, self.seed)
 
     def memory(self, regressors: Sequence[str], training: Training | None = None) -> Memory:
         scaling = Scaling.fit(self.features, self.codes)
@@ -82,7 +82,7 @@ class Lesson:
         points = scaling.for_index(self.features)
         index = Index.build(points)
         parts = Parts(
-            store=Store(self.samples, self.features),
+            store=StoredSamples(self.samples, self.features),
             scaling=scaling,
             index=index,
             spacing=index.spacing(points),
@@ -92,8 +92,8 @@ class Lesson:
         )
         return Memory(self.task, parts)
 
-    def routes(self, of: "Lesson") -> tuple[int, ...]:
-        """The route that this lesson's mixture gives to each of the first samples of another; () without a mixture."""
+    def routes(self, of: "TrainingSet") -> tuple[int, ...]:
+        """The route that this set's mixture gives to each of the first samples of another; () without a mixture."""
         mixture = self.fitted.get("mixture")
         if not isinstance(mixture, Mixture):
             return ()

@@ -11,8 +11,8 @@ from motionmem.memory.record import Trial
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.motion import Sample
 from motionmem.ocp.search import MAX_ITERATIONS, search
-from motionmem.training.aside import Aside
-from motionmem.training.fitting import Lesson, model_name
+from motionmem.training.background import BackgroundFitter
+from motionmem.training.fitting import TrainingSet, model_name
 
 HELD_OUT_SHARE = 0.12
 MOST_HELD_OUT = 200
@@ -33,15 +33,15 @@ def installed_regressors() -> list[str]:
     return [name for name in REGRESSORS if name != "neural" or importlib.util.find_spec("torch")]
 
 
-def select(lesson: Lesson, announce: Callable[[str], None], aside: Aside | None) -> Selection:
+def select(training_set: TrainingSet, announce: Callable[[str], None], fitter: BackgroundFitter | None) -> Selection:
     """Try the stored neighbours alone, with each regressor, and with all of them."""
-    order = np.random.default_rng(lesson.seed).permutation(len(lesson.samples))
+    order = np.random.default_rng(training_set.seed).permutation(len(training_set.samples))
     count = int(np.clip(HELD_OUT_SHARE * len(order), 1, MOST_HELD_OUT))
-    held_out, rows = [lesson.samples[row] for row in order[:count]], order[count : count + MOST_COMPARED_ON]
-    rest, names = lesson.part(rows), installed_regressors()
-    if aside:
-        rest.begin_network(aside)
-        lesson.begin_network(aside)  # in case it wins
+    held_out, rows = [training_set.samples[row] for row in order[:count]], order[count : count + MOST_COMPARED_ON]
+    rest, names = training_set.part(rows), installed_regressors()
+    if fitter:
+        rest.begin_network(fitter)
+        training_set.begin_network(fitter)  # in case it wins
 
     trials: dict[tuple[str, ...], Trial] = {}
     for regressors in [(), *((name,) for name in names), tuple(names)]:
@@ -52,9 +52,9 @@ def select(lesson: Lesson, announce: Callable[[str], None], aside: Aside | None)
     alone = [try_memory(f"{name} alone", rest.memory([name]), held_out, with_neighbours=False) for name in names]
     announce("trying smaller datasets")
     sizes = sorted({max(len(rows) // share, 1) for share in (27, 9, 3)})
-    curve = [try_memory("nearest", lesson.part(rows[:size]).memory([]), held_out) for size in sizes]
+    curve = [try_memory("nearest", training_set.part(rows[:size]).memory([]), held_out) for size in sizes]
     chosen = min(trials, key=lambda regressors: _badness(trials[regressors]) + PREDICTION * len(regressors))
-    return Selection(chosen, (*trials.values(), *alone), (*curve, trials[()]), rest.routes(lesson))
+    return Selection(chosen, (*trials.values(), *alone), (*curve, trials[()]), rest.routes(training_set))
 
 
 def try_memory(

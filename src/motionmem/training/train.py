@@ -16,8 +16,8 @@ from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.parallel.local import available_cores
 from motionmem.tasks.checked import CheckedTask
-from motionmem.training.aside import Aside
-from motionmem.training.fitting import Lesson, model_name
+from motionmem.training.background import BackgroundFitter
+from motionmem.training.fitting import TrainingSet, model_name
 from motionmem.training.selection import Selection, installed_regressors, select
 
 MODELS = ("auto", "nearest", *REGRESSORS)
@@ -49,12 +49,12 @@ def train(
     # Importing torch and fitting a network take as long as all the rest, so a spare core does them.
     apart = compare and "neural" in installed_regressors() and "torch" not in sys.modules and available_cores() > 1
     # These matrices are too small to gain from threads, and one thread gives the same result on every machine.
-    with threadpool_limits(1), Aside() if apart else nullcontext() as aside:
+    with threadpool_limits(1), BackgroundFitter() if apart else nullcontext() as fitter:
         announce("encoding the samples")
-        lesson = Lesson.prepare(CheckedTask(dataset.task), dataset, seed)
-        chosen = select(lesson, announce, aside) if compare else Selection(regressors, (), (), ())
+        training_set = TrainingSet.prepare(CheckedTask(dataset.task), dataset, seed)
+        chosen = select(training_set, announce, fitter) if compare else Selection(regressors, (), (), ())
         announce(f"fitting {model_name(chosen.regressors)}")
-        parts = parts_of(lesson.memory(chosen.regressors))
+        parts = parts_of(training_set.memory(chosen.regressors))
     training = Training(
         model=model_name(chosen.regressors),
         seed=seed,
@@ -62,9 +62,9 @@ def train(
         seconds=time.perf_counter() - started,
         comparison=chosen.comparison,
         learning_curve=chosen.learning_curve,
-        routes=lesson.routes(lesson) or chosen.routes,
+        routes=training_set.routes(training_set) or chosen.routes,
     )
-    return Memory(lesson.task, replace(parts, training=training))
+    return Memory(training_set.task, replace(parts, training=training))
 
 
 def regressors_of(model: str) -> tuple[str, ...]:

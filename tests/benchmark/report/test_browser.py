@@ -6,7 +6,7 @@ import pytest
 import motionmem as mm
 from motionmem.benchmark.report import write_report
 from motionmem.simulation.loop import simulate
-from motionmem.tasks.pictures import pictures_of
+from motionmem.tasks.capabilities import pictures_of
 
 playwright = pytest.importorskip("playwright.sync_api")
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")

@@ -9,7 +9,7 @@ import pytest
 from cart_tasks import Cart
 
 import motionmem as mm
-from motionmem.benchmark.records import Benchmark, Run
+from motionmem.benchmark.records import Benchmark, MethodRun
 from motionmem.benchmark.report import write_report
 from motionmem.benchmark.report.blocks import number, percent
 from motionmem.benchmark.report.clips import PRECISION, modes_of
@@ -19,7 +19,7 @@ from motionmem.benchmark.report.models import silhouette
 from motionmem.errors import InputError, StorageError
 from motionmem.memory.memory import Memory, checked_task, parts_of
 from motionmem.memory.record import Training, Trial
-from motionmem.tasks.pictures import Figure, Grid, Mark, Pictures, Spheres
+from motionmem.tasks.pictures import DrawnSpheres, Figure, Grid, Mark, Pictures
 
 ODD = "</script><b onclick='x'>{{7*7}} $\\frac & 名前"
 
@@ -59,7 +59,7 @@ def report(tmp_path):
 
 class CartPictures(Pictures):
     def spheres(self, x):
-        return Spheres(np.array([[x[0], x[1], 0.1], [0, 0, 1]]), np.array([0.1, 0.2]), np.array([2, 0]))
+        return DrawnSpheres(np.array([[x[0], x[1], 0.1], [0, 0, 1]]), np.array([0.1, 0.2]), np.array([2, 0]))
 
     def grid(self):
         xs, ys = np.array([-0.5, 0.3, 1.1, 1.9]), np.array([0.2, 0.4])
@@ -124,9 +124,9 @@ def test_failed_diverged_and_empty_groups(cart, report):
     query, still = mm.Query([1, 0, 0], [0]), checked_task(cart).static_guess(mm.Query([1, 0, 0], [0]))
     diverged = mm.Trajectory(np.full_like(still.xs, np.nan), still.us, still.dts)
     runs = (
-        Run("0", (), "static", reason="it is not finite", costs=(1.0, np.nan, np.inf), final=diverged),
-        Run("0", (), "memory", reason="there was no guess"),
-        Run("1", ("impossible", "shelf"), "static", reason="the start collides"),
+        MethodRun("0", (), "static", reason="it is not finite", costs=(1.0, np.nan, np.inf), final=diverged),
+        MethodRun("0", (), "memory", reason="there was no guess"),
+        MethodRun("1", ("impossible", "shelf"), "static", reason="the start collides"),
     )
     page = report(cart, Benchmark("Cart", {"0": query, "1": query}, runs))
     assert "1 unseen query" in page.text and "counted apart" in page.text and "it is not finite" in page.text
@@ -176,10 +176,10 @@ def test_bad_input_leaves_what_was_there(cart, tmp_path):
 def test_costs_are_relative_to_each_querys_best():
     ratios = cost_ratios(
         [
-            Run("a", (), "static", costs=(40, 20, 10)),
-            Run("a", (), "memory", True, cost=2, costs=(4, 2)),
-            Run("b", (), "memory", True, cost=50, costs=(150, 100, 50)),
-            Run("unsolved", (), "static", costs=(7, 7)),
+            MethodRun("a", (), "static", costs=(40, 20, 10)),
+            MethodRun("a", (), "memory", True, cost=2, costs=(4, 2)),
+            MethodRun("b", (), "memory", True, cost=50, costs=(150, 100, 50)),
+            MethodRun("unsolved", (), "static", costs=(7, 7)),
         ]
     )
     assert {method: rows.tolist() for method, rows in ratios.items()} == {

@@ -16,7 +16,7 @@ class Headline(NamedTuple):
     context: str = ""
 
 
-class Key(NamedTuple):
+class LegendEntry(NamedTuple):
     """An entry of a legend. Its shape is "line", "dashed", "dot", "patch", "cross" or "hatch"."""
 
     label: str
@@ -36,7 +36,7 @@ class Charts:
 
     charts: Sequence[Chart]
     caption: str = ""
-    legend: Sequence[Key] = ()
+    legend: Sequence[LegendEntry] = ()
     kind = "charts"
 
 
@@ -87,7 +87,7 @@ class Fold:
     """Blocks that the reader can open and close."""
 
     title: str
-    aside: str
+    subtitle: str
     blocks: Sequence["Block"]
     open: bool = False
     kind = "fold"

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from motionmem.benchmark.report.blocks import Chart, Charts, Key
+from motionmem.benchmark.report.blocks import Chart, Charts, LegendEntry
 from motionmem.tasks.pictures import Figure, Mark
 
 INK, MUTED, RULE, OBSTACLE = "#1c2430", "#5d6877", "#e4e7ec", "#c98a2b"
@@ -104,13 +104,13 @@ def share_axis(axes: Axes) -> None:
     axes.set_ylim(-0.03, 1.04)
 
 
-def mark_keys(marks: Sequence[Mark], colours: Sequence[str] = SERIES) -> list[Key]:
+def mark_keys(marks: Sequence[Mark], colours: Sequence[str] = SERIES) -> list[LegendEntry]:
     shapes = {mark.label: {"polygon": "patch", "points": "dot", "curve": "line"}[mark.kind] for mark in marks}
     labels = [label for label in shapes if label]
-    return [Key(label, colours[place % len(colours)], shapes[label]) for place, label in enumerate(labels)]
+    return [LegendEntry(label, colours[place % len(colours)], shapes[label]) for place, label in enumerate(labels)]
 
 
-def draw_marks(axes: Axes, marks: Sequence[Mark], keys: Sequence[Key], opacity: float = 0.2) -> None:
+def draw_marks(axes: Axes, marks: Sequence[Mark], keys: Sequence[LegendEntry], opacity: float = 0.2) -> None:
     colours = {key.label: key.colour for key in keys}
     for mark in marks:
         colour, (xs, ys) = colours.get(mark.label, MUTED), np.reshape(mark.points, (-1, 2)).T

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from motionmem.motion import Array, Scene
-from motionmem.tasks.pictures import Part, Pictures, Spheres, Stage
+from motionmem.tasks.pictures import DrawnSpheres, Part, Pictures, Stage
 
 MOST_FRAMES = 600  # the player interpolates between them
 MOST_MODES = 72
@@ -72,7 +72,7 @@ def _pane(pane: Pane, pictures: Pictures) -> dict[str, Any]:
     trace = np.pad(pane.trace[rows], ((0, 0), (0, 3 - pane.trace.shape[1])))
     # The player gives a ball of no radius one that suits the picture.
     frames = [
-        pictures.spheres(x) or Spheres(point[None], np.zeros(1), np.array([Part.TIP]))
+        pictures.spheres(x) or DrawnSpheres(point[None], np.zeros(1), np.array([Part.TIP]))
         for x, point in zip(pane.xs[rows], trace, strict=True)
     ]
     mean, modes, weights = modes_of(np.array([frame.centres.ravel() for frame in frames]))

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from motionmem.benchmark.records import IMPOSSIBLE, REMEMBERED, Benchmark, Run, Summary, summarise
+from motionmem.benchmark.records import IMPOSSIBLE, REMEMBERED, Benchmark, MethodRun, Summary, summarise
 from motionmem.benchmark.report import charts
 from motionmem.benchmark.report.blocks import (
     Block,
     Charts,
     Fold,
     Headline,
-    Key,
+    LegendEntry,
     Note,
     Row,
     Section,
@@ -88,10 +88,10 @@ def comparison_section(benchmark: Benchmark) -> Section:
         runs = benchmark.group(tag)
         rows = summarise(runs)
         shares = [f"{r.method} {percent(r.valid / r.queries)}" for r in rows if r.method in contrast(_methods(runs))]
-        aside = " · ".join([counted(rows[0].queries, "query", "queries"), *shares])
+        subtitle = " · ".join([counted(rows[0].queries, "query", "queries"), *shares])
         apart = tag in (IMPOSSIBLE, REMEMBERED)
         inside = _group(runs, charted=place < MOST_CHARTED and not apart, captioned=False)
-        blocks.append(Fold(tag, aside + " · counted apart" * apart, inside, open=len(tags) == 1 and not apart))
+        blocks.append(Fold(tag, subtitle + " · counted apart" * apart, inside, open=len(tags) == 1 and not apart))
     if len(tags) > MOST_TABLES:
         blocks.append(Note(f"{counted(len(tags) - MOST_TABLES, 'further tag')} left out. The JSON file has every run."))
     if failures := _failures(everything):
@@ -103,7 +103,7 @@ def comparison_section(benchmark: Benchmark) -> Section:
     return Section("Methods", lead, blocks)
 
 
-def cost_ratios(runs: Sequence[Run]) -> dict[str, Array]:
+def cost_ratios(runs: Sequence[MethodRun]) -> dict[str, Array]:
     """By method, each run's cost over its query's best valid one, shape (runs, iterations + 1).
 
     A run that has ended keeps its last cost. Queries with no positive valid cost are left out.
@@ -121,11 +121,11 @@ def cost_ratios(runs: Sequence[Run]) -> dict[str, Array]:
     return {method: np.array(rows) for method, rows in curves.items()}
 
 
-def _methods(runs: Sequence[Run]) -> list[str]:
+def _methods(runs: Sequence[MethodRun]) -> list[str]:
     return list(dict.fromkeys(run.method for run in runs))
 
 
-def _group(runs: Sequence[Run], *, charted: bool, captioned: bool = True) -> list[Block]:
+def _group(runs: Sequence[MethodRun], *, charted: bool, captioned: bool = True) -> list[Block]:
     spread = "median / 90%"
     columns = [
         ("Method", "its guess"),
@@ -150,7 +150,7 @@ def _group(runs: Sequence[Run], *, charted: bool, captioned: bool = True) -> lis
             charts.chart("Cost against iteration", "iteration", "cost over the best", lambda a: _draw_costs(a, ratios)),
             charts.chart("Valid against iteration", "iteration", "queries solved", lambda a: _draw_solved(a, runs)),
         ]
-        keys = [Key(m, _colour(m), "dashed" if m == "memory+planner" else "line") for m in _methods(runs)]
+        keys = [LegendEntry(m, _colour(m), "dashed" if m == "memory+planner" else "line") for m in _methods(runs)]
         blocks.append(Charts(drawn, caption * captioned, keys))
     return blocks
 
@@ -195,7 +195,7 @@ def _draw_costs(axes: Axes, ratios: dict[str, Array]) -> None:
     charts.count_axis(axes, len(low) - 1)
 
 
-def _draw_solved(axes: Axes, runs: Sequence[Run]) -> None:
+def _draw_solved(axes: Axes, runs: Sequence[MethodRun]) -> None:
     most = max(2, *(len(run.costs) for run in runs)) - 1
     for method in _methods(runs):
         needed = np.array([run.iterations_to_valid if run.valid else np.inf for run in runs if run.method == method])
@@ -205,7 +205,7 @@ def _draw_solved(axes: Axes, runs: Sequence[Run]) -> None:
     charts.share_axis(axes)
 
 
-def _failures(runs: Sequence[Run]) -> Fold | None:
+def _failures(runs: Sequence[MethodRun]) -> Fold | None:
     """The commonest reason for each method, counting those that differ only in their numbers as one."""
     rows = []
     for method in _methods(runs):

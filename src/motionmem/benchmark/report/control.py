@@ -20,7 +20,7 @@ from motionmem.benchmark.report.blocks import (
 from motionmem.benchmark.report.clips import Pane, clip
 from motionmem.benchmark.report.histories import history_charts, run_colour
 from motionmem.motion import Query, Scene
-from motionmem.simulation.records import Run
+from motionmem.simulation.records import SimulationRun
 from motionmem.tasks.checked import CheckedTask
 from motionmem.tasks.pictures import Pictures
 
@@ -28,13 +28,13 @@ ANIMATED = 48.0  # s from the start
 TRAIL = 3.0  # s
 
 
-def control_headlines(runs: Sequence[Run]) -> list[Headline]:
+def control_headlines(runs: Sequence[SimulationRun]) -> list[Headline]:
     """Of the first run with memory, beside the first without."""
     if not runs:
         return []
     own, *others = sorted(runs, key=lambda run: not run.use_memory)
     rivals = [run for run in others if not run.use_memory and own.use_memory][:1]
-    figures: list[tuple[str, Callable[[Run], str | None]]] = [
+    figures: list[tuple[str, Callable[[SimulationRun], str | None]]] = [
         ("crossings completed in closed loop", _crossings),
         ("steps in closed loop", lambda run: None if run.measures.steps is None else str(run.measures.steps)),
         ("median tracking error", lambda run: _length(run.measures.tracking_error)),
@@ -46,7 +46,7 @@ def control_headlines(runs: Sequence[Run]) -> list[Headline]:
     ][:2]
 
 
-def control_section(runs: Sequence[Run], task: CheckedTask, pictures: Pictures) -> Section:
+def control_section(runs: Sequence[SimulationRun], task: CheckedTask, pictures: Pictures) -> Section:
     runs = sorted(runs, key=lambda run: run.use_memory)
     names = _names(runs)
     blocks: list[Block] = [_table(runs, names)]
@@ -62,7 +62,7 @@ def control_section(runs: Sequence[Run], task: CheckedTask, pictures: Pictures) 
     return Section("Closed loop", lead, blocks)
 
 
-def histories_section(runs: Sequence[Run]) -> Section | None:
+def histories_section(runs: Sequence[SimulationRun]) -> Section | None:
     runs = sorted((run for run in runs if len(run.history.times)), key=lambda run: run.use_memory)
     lead = "The closed loop over time. A vertical line marks each switch to a plan that the memory recalled."
     return (
@@ -72,7 +72,7 @@ def histories_section(runs: Sequence[Run]) -> Section | None:
     )
 
 
-def _names(runs: Sequence[Run]) -> list[str]:
+def _names(runs: Sequence[SimulationRun]) -> list[str]:
     """Each name gives the settings in which the runs differ."""
     settings = [(run.scenario, f"seed {run.seed}", _clock(run)) for run in runs]
     differing = [place for place, values in enumerate(zip(*settings, strict=True)) if len(set(values)) > 1]
@@ -89,11 +89,11 @@ def _names(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def _clock(run: Run) -> str:
+def _clock(run: SimulationRun) -> str:
     return "real time" if run.realtime else "lock-step"
 
 
-def _crossings(run: Run) -> str | None:
+def _crossings(run: SimulationRun) -> str | None:
     return f"{run.measures.crossings_completed} of {run.measures.crossings}" if run.measures.crossings else None
 
 
@@ -103,8 +103,8 @@ def _length(metres: float | None) -> str | None:
     return number(100 * metres, "cm", 2) if abs(metres) < 1 else number(metres, "m", 2)
 
 
-def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
-    measures: dict[tuple[str, str], Callable[[Run], str | None]] = {
+def _table(runs: Sequence[SimulationRun], names: Sequence[str]) -> Table:
+    measures: dict[tuple[str, str], Callable[[SimulationRun], str | None]] = {
         ("Crossings", "completed"): _crossings,
         ("Fell", ""): lambda run: None if run.measures.fell is None else "yes" if run.measures.fell else "no",
         ("Steps", ""): lambda run: None if run.measures.steps is None else str(run.measures.steps),
@@ -130,7 +130,7 @@ def _table(runs: Sequence[Run], names: Sequence[str]) -> Table:
     return Table([("Run", ""), *columns], rows)
 
 
-def _pane(run: Run, name: str, example: Query, pictures: Pictures) -> Pane:
+def _pane(run: SimulationRun, name: str, example: Query, pictures: Pictures) -> Pane:
     history, measures, stage = run.history, run.measures, pictures.stage(example)
     count = max(int(np.searchsorted(history.times, history.times[0] + ANIMATED, "right")), 1)
 

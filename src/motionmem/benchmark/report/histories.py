@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from motionmem.benchmark.report import charts
-from motionmem.benchmark.report.blocks import Chart, Charts, Key
+from motionmem.benchmark.report.blocks import Chart, Charts, LegendEntry
 from motionmem.benchmark.report.clips import SANE
 from motionmem.motion import Array
-from motionmem.simulation.records import Run
+from motionmem.simulation.records import SimulationRun
 
 MOST_POINTS = 1200  # of one curve
 MOST_CONTROLS = 6
@@ -26,7 +26,7 @@ class _Curve(NamedTuple):
     dashed: bool = False
 
 
-def run_colour(run: Run) -> str:
+def run_colour(run: SimulationRun) -> str:
     return charts.WITH if run.use_memory else charts.WITHOUT
 
 
@@ -39,7 +39,7 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
     return times[rows], values[rows]
 
 
-def history_charts(shown: Sequence[tuple[Run, str]]) -> list[Charts]:
+def history_charts(shown: Sequence[tuple[SimulationRun, str]]) -> list[Charts]:
     """A row of charts for each quantity, with a column for each named run and one scale for all."""
     last = shown[-1][0]
     axis = int(np.nan_to_num(np.vstack([last.history.targets, last.history.points])).std(axis=0).argmax())
@@ -49,47 +49,55 @@ def history_charts(shown: Sequence[tuple[Run, str]]) -> list[Charts]:
     names = last.plant.robot.joint_names if by_joint else [f"control {place}" for place in range(count)]
     title, unit = ("Torques", "torque, Nm") if by_joint else ("Controls", "control")
 
-    def tracking(run: Run) -> list[_Curve]:
+    def tracking(run: SimulationRun) -> list[_Curve]:
         history = run.history
         target = _Curve(history.times, history.targets[:, axis], charts.INK, dashed=True)
         return [_Curve(history.times, history.points[:, axis], run_colour(run), 1.8), target]
 
-    def errors(run: Run) -> list[_Curve]:
+    def errors(run: SimulationRun) -> list[_Curve]:
         return [_Curve(run.history.times, 100 * run.history.errors, run_colour(run))]
 
-    def applied(run: Run) -> list[_Curve]:
+    def applied(run: SimulationRun) -> list[_Curve]:
         return [_Curve(run.history.times, run.history.us[:, j], charts.SERIES[i]) for i, j in enumerate(controls)]
 
-    def steps(run: Run) -> list[_Curve]:
+    def steps(run: SimulationRun) -> list[_Curve]:
         return [_Curve(run.history.times, run.history.torque_steps, run_colour(run), 0.8)]
 
-    def cycles(run: Run) -> list[_Curve]:
+    def cycles(run: SimulationRun) -> list[_Curve]:
         period = _Curve(np.array([0, run.seconds]), np.full(2, 1e3 * run.period), charts.INK, dashed=True)
         return [_Curve(run.history.cycle_times, 1e3 * run.history.cycle_seconds, run_colour(run), 0.5), period]
 
     some = f"The {len(controls)} of {count} that vary most." * (len(controls) < count)
-    keys = [Key(names[j], charts.SERIES[i]) for i, j in enumerate(controls)]
+    keys = [LegendEntry(names[j], charts.SERIES[i]) for i, j in enumerate(controls)]
     waits = " In lock-step it includes the memory's work, which in real time runs beside the loop."
     timing = "Each step of the controller, on the wall clock."
     timing += waits * any(run.use_memory and not run.realtime for run, _ in shown)
     return [
-        Charts(_row(shown, "Tracking", f"{'xyz'[axis]}, m", tracking), "", [Key("target", charts.INK, "dashed")]),
+        Charts(
+            _row(shown, "Tracking", f"{'xyz'[axis]}, m", tracking), "", [LegendEntry("target", charts.INK, "dashed")]
+        ),
         Charts(_row(shown, "Distance to the target", "cm", errors)),
         Charts(_row(shown, title, unit, applied), some, keys),
         Charts(_row(shown, "Largest step between ticks", unit, steps)),
-        Charts(_row(shown, "Cycle time", "ms", cycles, log=True), timing, [Key("period", charts.INK, "dashed")]),
+        Charts(
+            _row(shown, "Cycle time", "ms", cycles, log=True), timing, [LegendEntry("period", charts.INK, "dashed")]
+        ),
     ]
 
 
 def _row(
-    shown: Sequence[tuple[Run, str]], title: str, unit: str, curves: Callable[[Run], list[_Curve]], log: bool = False
+    shown: Sequence[tuple[SimulationRun, str]],
+    title: str,
+    unit: str,
+    curves: Callable[[SimulationRun], list[_Curve]],
+    log: bool = False,
 ) -> list[Chart]:
     values = np.concatenate([curve.values for run, _ in shown for curve in curves(run)])
     values = values[(np.abs(values) < SANE) & (values > 0 if log else True)]
     low, high = values.min(initial=np.inf if log else 0), values.max(initial=0)
     room = 0.06 * (high - low) or 1.0
 
-    def draw(axes: Axes, run: Run) -> None:
+    def draw(axes: Axes, run: SimulationRun) -> None:
         _draw_switches(axes, run)
         for curve in curves(run):
             points = envelope(curve.times, curve.values)
@@ -106,7 +114,7 @@ def _row(
     ]
 
 
-def _draw_switches(axes: Axes, run: Run) -> None:
+def _draw_switches(axes: Axes, run: SimulationRun) -> None:
     """Many switches shrink to a rug, so that they do not hide the curves."""
     if run.switches:
         times = np.unique(np.round(run.history.switch_times / run.seconds, 3)) * run.seconds

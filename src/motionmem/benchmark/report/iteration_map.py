@@ -9,9 +9,9 @@ from matplotlib.colors import LogNorm, to_hex
 from matplotlib.patches import Rectangle
 
 from motionmem.benchmark.bench import Case, run_cases
-from motionmem.benchmark.records import IMPOSSIBLE, Run
+from motionmem.benchmark.records import IMPOSSIBLE, MethodRun
 from motionmem.benchmark.report import charts
-from motionmem.benchmark.report.blocks import Chart, Charts, Key, Section
+from motionmem.benchmark.report.blocks import Chart, Charts, LegendEntry, Section
 from motionmem.memory.memory import Memory
 from motionmem.ocp.search import MAX_ITERATIONS
 from motionmem.tasks.pictures import Grid
@@ -26,9 +26,12 @@ def map_section(memory: Memory, grid: Grid) -> Section:
     runs = run_cases(memory, cases, list(TITLES)).runs
     marks = charts.mark_keys(grid.marks, (charts.OBSTACLE, *charts.SERIES[2:]))
     legend = [
-        *(Key(f"{count}{' iterations' * (count == 100)}", _colour(count), "patch") for count in (1, 3, 10, 30, 100)),
-        Key("no valid motion", FAILED, "cross"),
-        *([Key("unreachable", UNREACHABLE, "hatch")] if any(IMPOSSIBLE in run.tags for run in runs) else []),
+        *(
+            LegendEntry(f"{count}{' iterations' * (count == 100)}", _colour(count), "patch")
+            for count in (1, 3, 10, 30, 100)
+        ),
+        LegendEntry("no valid motion", FAILED, "cross"),
+        *([LegendEntry("unreachable", UNREACHABLE, "hatch")] if any(IMPOSSIBLE in run.tags for run in runs) else []),
         *marks,
     ]
     maps = [_map(grid, TITLES[method], [run for run in runs if run.method == method], marks) for method in TITLES]
@@ -36,7 +39,7 @@ def map_section(memory: Memory, grid: Grid) -> Section:
     return Section("Iteration map", grid.caption, [Charts(maps, caption, legend)])
 
 
-def _map(grid: Grid, title: str, runs: Sequence[Run], keys: Sequence[Key]) -> Chart:
+def _map(grid: Grid, title: str, runs: Sequence[MethodRun], keys: Sequence[LegendEntry]) -> Chart:
     width, height = (float(values[1] - values[0]) if len(values) > 1 else 1.0 for values in (grid.xs, grid.ys))
 
     def draw(axes: Axes) -> None:

@@ -15,7 +15,7 @@ from motionmem.benchmark.report.blocks import (
     Block,
     Chart,
     Charts,
-    Key,
+    LegendEntry,
     Note,
     Row,
     Section,
@@ -90,8 +90,8 @@ def routes_section(memory: Memory, pictures: Pictures) -> Section:
         lead = f"The mixture sorted the stored motions into {counted(found, 'route')}, with one expert to a route."
         lead += f" These are the {MOST_ROUTES} commonest." * (found > MOST_ROUTES)
     legend = [
-        Key("where a motion ends", charts.MUTED, "dot"),
-        *[Key("obstacle", charts.OBSTACLE, "patch")] * bool(outlines),
+        LegendEntry("where a motion ends", charts.MUTED, "dot"),
+        *[LegendEntry("obstacle", charts.OBSTACLE, "patch")] * bool(outlines),
     ]
     return Section("Routes", lead, [Charts([drawn(place) for place in range(len(common))], "", legend)])
 

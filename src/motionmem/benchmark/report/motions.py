@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from motionmem.benchmark.records import REMEMBERED, Benchmark, Run
+from motionmem.benchmark.records import REMEMBERED, Benchmark, MethodRun
 from motionmem.benchmark.report import charts
 from motionmem.benchmark.report.blocks import Block, Fold, Player, Section, counted
 from motionmem.benchmark.report.clips import SANE, Pane, clip
@@ -30,14 +30,16 @@ def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures)
         panes = [_pane(run, run.method == remembering, query, task, pictures) for run in pair]
         clips.append(clip(name := f"Query {last.query}", panes, pictures))
         if last.valid and last.final and (own := pictures.figures(query, last.final)):
-            aside = ", ".join([f"from {last.method}", *last.tags])
-            figures.append(Fold(name, aside, [charts.task_figures(own)], open=not figures))
+            subtitle = ", ".join([f"from {last.method}", *last.tags])
+            figures.append(Fold(name, subtitle, [charts.task_figures(own)], open=not figures))
     lead = "What DDP ends with on some of the benchmark's queries"
     lead += ", chosen where the memory helps most." if len(methods) == 2 else "."
     return Section("Motions", lead, [Player(clips), *figures])
 
 
-def _examples(pairs: Sequence[Sequence[Run]], benchmark: Benchmark, pictures: Pictures) -> list[Sequence[Run]]:
+def _examples(
+    pairs: Sequence[Sequence[MethodRun]], benchmark: Benchmark, pictures: Pictures
+) -> list[Sequence[MethodRun]]:
     """The most telling query of each kind, then the next most telling. A collision shows best how a solve fails."""
     collides = [_contact(pair[0], benchmark.queries[pair[0].query], pictures) is not None for pair in pairs]
 
@@ -54,13 +56,13 @@ def _examples(pairs: Sequence[Sequence[Run]], benchmark: Benchmark, pictures: Pi
     return [pairs[place] for place in list(dict.fromkeys([*first_of_kind.values(), *ranked]))[:CLIPS]]
 
 
-def _contact(run: Run, query: Query, pictures: Pictures) -> tuple[float, Array] | None:
+def _contact(run: MethodRun, query: Query, pictures: Pictures) -> tuple[float, Array] | None:
     if run.valid or run.final is None or not (np.abs(run.final.xs) < SANE).all():
         return None
     return pictures.first_contact(query, run.final)
 
 
-def _pane(run: Run, remembering: bool, query: Query, task: CheckedTask, pictures: Pictures) -> Pane:
+def _pane(run: MethodRun, remembering: bool, query: Query, task: CheckedTask, pictures: Pictures) -> Pane:
     motion = run.final or task.static_guess(query)
     sane = np.cumprod((np.abs(motion.xs[1:]) < SANE).all(axis=1)).sum()
     # A solve that diverged is shown for as long as it makes sense.

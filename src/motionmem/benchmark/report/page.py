@@ -19,15 +19,18 @@ from motionmem.benchmark.report.models import models_section, routes_section
 from motionmem.benchmark.report.motions import motions_section
 from motionmem.errors import InputError, TaskError
 from motionmem.memory.memory import Memory, checked_task
-from motionmem.simulation.records import Run
+from motionmem.simulation.records import SimulationRun
 from motionmem.storage.files import write_atomically, write_error
-from motionmem.tasks.pictures import pictures_of
+from motionmem.tasks.capabilities import pictures_of
 
 logger = logging.getLogger(__name__)
 
 
 def write_report(
-    path: str | Path, memory: Memory, benchmark: Benchmark | None = None, mpc: Run | Sequence[Run] = ()
+    path: str | Path,
+    memory: Memory,
+    benchmark: Benchmark | None = None,
+    mpc: SimulationRun | Sequence[SimulationRun] = (),
 ) -> None:
     """Write one HTML file that needs nothing else. It replaces a file that is there only once it is complete.
 
@@ -35,8 +38,8 @@ def write_report(
         benchmark: What `bench` measured on this memory. With it, the task's iteration map is solved and drawn too.
         mpc: Closed-loop runs of the task, such as one with memory and one without.
     """
-    task, runs, path = checked_task(memory), [mpc] if isinstance(mpc, Run) else list(mpc), Path(path)
-    if not isinstance(benchmark, Benchmark | None) or not all(isinstance(run, Run) for run in runs):
+    task, runs, path = checked_task(memory), [mpc] if isinstance(mpc, SimulationRun) else list(mpc), Path(path)
+    if not isinstance(benchmark, Benchmark | None) or not all(isinstance(run, SimulationRun) for run in runs):
         raise InputError("A report takes a benchmark from motionmem.bench, and closed-loop runs as mpc.")
     for name in [*([benchmark.task] if benchmark else []), *(run.task for run in runs)]:
         if name != task.name:
@@ -59,7 +62,7 @@ def write_report(
     write_atomically(path, page.encode(errors="replace"))
 
 
-def headlines(benchmark: Benchmark | None, runs: Sequence[Run]) -> list[Headline]:
+def headlines(benchmark: Benchmark | None, runs: Sequence[SimulationRun]) -> list[Headline]:
     return [*(benchmark_headlines(benchmark) if benchmark else []), *control_headlines(runs)]
 
 
@@ -80,7 +83,7 @@ def render(title: str, facts: Sequence[str], figures: Sequence[Headline], sectio
     )
 
 
-def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[Run]) -> list[Section]:
+def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[SimulationRun]) -> list[Section]:
     task, pictures = checked_task(memory), pictures_of(memory.task)
     builders: dict[str, Callable[[], Section | None]] = {
         "Closed loop": lambda: control_section(runs, task, pictures) if runs else None,

@@ -11,17 +11,16 @@ from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationInfo, field_v
 from motionmem import _native
 from motionmem.errors import InputError
 from motionmem.guesses import generic
-from motionmem.guesses.whole_body import rest_point, standing_state, with_torques
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
-from motionmem.ocp.biped import LEFT, RIGHT, SIDES, Biped, Feet, carry
-from motionmem.ocp.contact_knots import ContactWeights
-from motionmem.ocp.contact_problem import ContactProblem
-from motionmem.ocp.contact_validity import FOOT_ANGLE, contact_flaw
-from motionmem.ocp.schedule import Schedule
 from motionmem.tasks.base import Task
-from motionmem.tasks.legged.pictures import LeggedPictures
-from motionmem.world.robot import Robot
+from motionmem.tasks.contacts.biped import LEFT, RIGHT, SIDES, Biped, Feet, carry
+from motionmem.tasks.contacts.knots import ContactWeights
+from motionmem.tasks.contacts.problem import ContactProblem
+from motionmem.tasks.contacts.schedule import Schedule
+from motionmem.tasks.contacts.teacher import rest_point, standing_state, with_torques
+from motionmem.tasks.contacts.validity import FOOT_ANGLE, contact_flaw
+from motionmem.world.robots.robot import Robot
 
 STILL_FOOT = 0.05  # m/s or rad/s
 RANGE_SLACK = 1e-6
@@ -59,7 +58,7 @@ class LeggedSettings(BaseModel):
 Settings = TypeVar("Settings", bound=LeggedSettings)
 
 
-class LeggedTask(Task, Generic[Settings]):
+class LeggedBase(Task, Generic[Settings]):
     """A state is as in `Biped`, and a control is the joints' torques. Every motion starts with both feet down.
 
     The memory sees each motion from its stance foot, mirrored so that the left foot moves first.
@@ -280,11 +279,6 @@ class LeggedTask(Task, Generic[Settings]):
     def _canonical(self, motion: Trajectory, foot: int) -> Trajectory:
         us = self.biped.mirror_joints(motion.us) if foot == RIGHT else motion.us
         return Trajectory(self._to_canonical(motion.xs, foot), us, motion.dts)
-
-    # Pictures
-
-    def task_pictures(self) -> LeggedPictures:
-        return LeggedPictures(self)
 
     def trace_points(self, trajectory: Trajectory) -> Array:
         """The centre of mass."""

@@ -6,14 +6,15 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from motionmem.guesses.dcm import DcmPlan
-from motionmem.guesses.whole_body import follow, hip_drop, standing_state
 from motionmem.motion import Array, Query, Trajectory
-from motionmem.ocp.biped import GRAVITY, LEFT, REFLECT, RIGHT, carry, placed_at, seen_from, turn
-from motionmem.ocp.contact_knots import ContactWeights
-from motionmem.ocp.contact_validity import LANDING
-from motionmem.ocp.schedule import Schedule, even, tapered
-from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
+from motionmem.tasks.contacts.biped import GRAVITY, LEFT, REFLECT, RIGHT, carry, placed_at, seen_from, turn
+from motionmem.tasks.contacts.dcm import DcmPlan
+from motionmem.tasks.contacts.knots import ContactWeights
+from motionmem.tasks.contacts.schedule import Schedule, even, tapered
+from motionmem.tasks.contacts.teacher import follow, hip_drop, standing_state
+from motionmem.tasks.contacts.validity import LANDING
+from motionmem.tasks.legged.base import LeggedSettings, check_range
+from motionmem.tasks.legged.task import LeggedTask
 
 PERIODIC = 1e-3  # in every coordinate of the state
 TRANSFER_KNOTS, SWING_KNOTS = 8, 32

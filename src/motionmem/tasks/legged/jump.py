@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from motionmem.guesses.whole_body import follow, rest_point, standing_state
 from motionmem.motion import Array, Query, Trajectory
-from motionmem.ocp.biped import GRAVITY, seen_from, turn
-from motionmem.ocp.contact_knots import ContactWeights
-from motionmem.ocp.contact_validity import LANDING, rest_flaw, speed_ratios
-from motionmem.ocp.schedule import Schedule, even, tapered
-from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
+from motionmem.tasks.contacts.biped import GRAVITY, seen_from, turn
+from motionmem.tasks.contacts.knots import ContactWeights
+from motionmem.tasks.contacts.schedule import Schedule, even, tapered
+from motionmem.tasks.contacts.teacher import follow, rest_point, standing_state
+from motionmem.tasks.contacts.validity import LANDING, rest_flaw, speed_ratios
+from motionmem.tasks.legged.base import LeggedSettings, check_range
 from motionmem.tasks.legged.pictures import JumpPictures
+from motionmem.tasks.legged.task import LeggedTask
 
 PUSH_KNOTS, FLIGHT_KNOTS, RECOVERY_KNOTS = 28, 14, 28
 TAPER = 0.2  # the legs move fastest next to the flight, so the knots are shortest there

@@ -1,30 +1,27 @@
 """Pictures of a biped: its motion, and its footholds with the centres of pressure inside them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from motionmem.motion import Array, Obstacle, Query, Scene, Trajectory
-from motionmem.ocp.biped import SIDES, turn
-from motionmem.ocp.contact_validity import GRAZE, TREAD, centres_of_pressure, contact_wrenches, sole_outline
-from motionmem.tasks.pictures import Figure, Mark, Part, Pictures, Spheres, Stage
-
-if TYPE_CHECKING:
-    from motionmem.tasks.legged.base import LeggedTask
+from motionmem.tasks.contacts.biped import SIDES, turn
+from motionmem.tasks.contacts.validity import GRAZE, TREAD, centres_of_pressure, contact_wrenches, sole_outline
+from motionmem.tasks.legged.base import LeggedBase
+from motionmem.tasks.pictures import DrawnSpheres, Figure, Mark, Part, Pictures, Stage
 
 
 class LeggedPictures(Pictures):
     trace_labels = ("centre of mass x, m", "centre of mass y, m")
 
-    def __init__(self, task: "LeggedTask") -> None:
+    def __init__(self, task: LeggedBase) -> None:
         self._task, self._biped, self._collider = task, task.biped, task.biped.collider()
         joints, legs = task.biped.robot.spheres.joint, task.biped.legs
         in_foot, in_leg = np.isin(joints, [leg[-1] for leg in legs]), np.isin(joints, np.concatenate(legs))
         self._parts = np.select([in_foot, in_leg], [Part.TIP, Part.LIMB], Part.BODY)
 
-    def spheres(self, x: Array) -> Spheres:
-        return Spheres(self._collider.centres(x[: self._biped.nq]), self._biped.robot.spheres.radius, self._parts)
+    def spheres(self, x: Array) -> DrawnSpheres:
+        return DrawnSpheres(self._collider.centres(x[: self._biped.nq]), self._biped.robot.spheres.radius, self._parts)
 
     def stage(self, query: Query) -> Stage:
         footholds = self._task.schedule(query).footholds

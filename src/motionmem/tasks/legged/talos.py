@@ -2,11 +2,12 @@
 
 from functools import cache
 
-from motionmem.ocp.biped import Biped, Feet
+from motionmem.tasks.contacts.biped import Biped
+from motionmem.tasks.contacts.talos import FEET
 from motionmem.tasks.legged.gait import GaitTask
 from motionmem.tasks.legged.jump import JumpTask
 from motionmem.tasks.legged.walk import WalkTask
-from motionmem.world.robot import RobotSpec, load_robot
+from motionmem.world.robots.robot import RobotSpec, load_robot
 
 JOINTS = [
     *(f"leg_{side}_{i}_joint" for side in ("left", "right") for i in range(1, 7)),
@@ -14,7 +15,6 @@ JOINTS = [
     "torso_2_joint",
 ]
 ROBOT = RobotSpec(name="talos", free=JOINTS, floating=True, armature=0.1)
-FEET = Feet(left="left_sole_link", right="right_sole_link", sole=(0.2, 0.1), apart=0.2)
 
 
 @cache

@@ -6,12 +6,12 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, create_model
 
 from motionmem.errors import InputError
-from motionmem.ocp.biped import Biped, Feet
-from motionmem.tasks.legged.base import LeggedTask
+from motionmem.tasks.contacts.biped import Biped, Feet
 from motionmem.tasks.legged.gait import GaitTask
 from motionmem.tasks.legged.jump import JumpTask
+from motionmem.tasks.legged.task import LeggedTask
 from motionmem.tasks.legged.walk import WalkTask
-from motionmem.world.robot import RobotSpec, load_robot
+from motionmem.world.robots.robot import RobotSpec, load_robot
 from motionmem.world.schema import parse
 
 TASKS: dict[str, type[LeggedTask]] = {"walk": WalkTask, "jump": JumpTask, "gait": GaitTask}

@@ -5,73 +5,23 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
 
 from motionmem.errors import InputError
-from motionmem.guesses.whole_body import follow, rest_point, standing_state, walking_plan
 from motionmem.motion import Array, Obstacle, Query, Trajectory
-from motionmem.ocp.arm_problem import MOST_SET_KNOTS
-from motionmem.ocp.biped import LEFT, REFLECT_FOOTHOLD, SIDES, placed_at, seen_from
-from motionmem.ocp.contact_knots import ContactWeights
-from motionmem.ocp.contact_validity import LANDING, TREAD, rest_flaw
-from motionmem.ocp.schedule import Schedule, even
-from motionmem.tasks.legged.base import LeggedSettings, LeggedTask, check_range
-from motionmem.tasks.legged.courses import COURSES, Walk
-from motionmem.tasks.legged.walking import WalkingHorizon
+from motionmem.tasks.contacts.biped import LEFT, REFLECT_FOOTHOLD, SIDES, placed_at, seen_from
+from motionmem.tasks.contacts.schedule import Schedule, even
+from motionmem.tasks.contacts.teacher import follow, rest_point, standing_state, walking_plan
+from motionmem.tasks.contacts.validity import LANDING, TREAD, rest_flaw
+from motionmem.tasks.legged.base import check_range
+from motionmem.tasks.legged.horizon import WalkingHorizon
+from motionmem.tasks.legged.scenarios import COURSES, Walk
+from motionmem.tasks.legged.task import LeggedTask
+from motionmem.tasks.legged.walk_settings import WalkSettings
 
 Way = Literal["forward", "back", "sideways", "turning", "stair"]
 
 OBSTACLE_SHARE = 1 / 3
 SHIFT_KNOTS, SWING_KNOTS, TRANSFER_KNOTS = 10, 26, 6  # with fewer, a foot cuts the corner of a box between two
-
-# At one iteration per cycle a barrier on the wrench acts too late, so the wrench is held near its reference instead.
-MPC_WEIGHTS = ContactWeights(
-    tilt=1000.0,
-    legs=10.0,
-    force=500.0,
-    pressure=20.0,
-    swing=2e4,
-    swing_rotation=1e4,
-    planted=1e4,
-    cone=0.0,
-    collision=1e5,
-    end_posture=0.1,
-    end_speed=1.0,
-    end_balance=0.0,
-)
-
-
-class WalkSettings(LeggedSettings):
-    """The ranges are those of a foothold seen from the other foot. Lengths are in metres, and suit Talos.
-
-    Attributes:
-        forward: The furthest ahead.
-        back: The furthest behind.
-        sideways: The furthest out beyond the easy stance.
-        turn: The most yaw, rad, either way.
-        rise: The most up or down.
-        box: The highest box that is sampled.
-        arch: How high a foot swings when nothing is in its way.
-        shift: Seconds in double support before the first step, and after the last.
-        swing: Seconds in single support.
-        transfer: Seconds in double support between the steps.
-        horizon: The knots of 10 ms that MPC looks ahead.
-        mpc_weights: Of its costs.
-    """
-
-    samples: PositiveInt = 200
-    forward: PositiveFloat = 0.42
-    back: PositiveFloat = 0.3
-    sideways: PositiveFloat = 0.15
-    turn: PositiveFloat = 0.4
-    rise: PositiveFloat = 0.1
-    box: PositiveFloat = 0.12
-    arch: PositiveFloat = 0.05
-    shift: PositiveFloat = 0.6
-    swing: PositiveFloat = 1.0
-    transfer: PositiveFloat = 0.3
-    horizon: int = Field(default=100, ge=1, le=MOST_SET_KNOTS)
-    mpc_weights: ContactWeights = MPC_WEIGHTS
 
 
 class WalkTask(LeggedTask[WalkSettings]):

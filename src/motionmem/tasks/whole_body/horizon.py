@@ -5,12 +5,12 @@ import pinocchio as pin
 
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
-from motionmem.ocp.arm import SWEEP_STEP
-from motionmem.ocp.horizon import Horizon, Scouting, parameter_gain
-from motionmem.ocp.lookout import Lookout
-from motionmem.ocp.standing import StandingWeights
+from motionmem.ocp.horizon import CandidateSearch, Horizon, parameter_gain
+from motionmem.ocp.obstacle_prediction import ObstaclePredictor
 from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
-from motionmem.tasks.whole_body.body import Body
+from motionmem.tasks.whole_body.problem import StandingWeights
+from motionmem.tasks.whole_body.robot import StandingRobot
+from motionmem.world.robots.collider import SWEEP_STEP
 
 PERIOD, KNOTS, DURATION = 0.01, 30, 1.8  # s, -, s
 DAMPING = 50.0  # 1/s. A real foot stays where it is, so only its velocity is corrected.
@@ -22,12 +22,12 @@ SPRING, DAMPER = 3.0, 0.3  # while braking, in torque limits per rad and per rad
 
 class WholeBodyHorizon(Horizon):
     period, goal_size = PERIOD, 3
-    scouting = Scouting(interval=0.2, latency=0.05)
+    candidate_search = CandidateSearch(interval=0.2, latency=0.05)
     least_saving = 0.5
 
-    def __init__(self, body: Body, spare: Body, weights: StandingWeights) -> None:
+    def __init__(self, body: StandingRobot, spare: StandingRobot, weights: StandingWeights) -> None:
         """Both bodies must be the horizon's own. The spare one serves the motor loop's thread."""
-        self._body, self._spare, self._stay, self._lookout = body, spare, weights.stay, Lookout()
+        self._body, self._spare, self._stay, self._predictor = body, spare, weights.stay, ObstaclePredictor()
         self._flow = FlowingSteps(PERIOD, KNOTS, DURATION)
         self.dts = self._flow.phases[0]
         gains = np.column_stack([np.zeros(KNOTS), np.minimum(DAMPING, 1 / self.dts)])
@@ -38,7 +38,7 @@ class WholeBodyHorizon(Horizon):
         body = self._body
         self.dts = self._flow.phases[self._flow.phase(time)]
         self._problem.set_steps(self.dts)
-        body.collider.set_obstacles(self._lookout.table(body.scene_of(now), time))
+        body.collider.set_obstacles(self._predictor.table(body.scene_of(now), time))
         self._distance = float(np.linalg.norm(body.hands(now.x0[None])[0] - now.goal))
         # A square weighted thus pulls equally hard at any distance, so a far target cannot drag the arm into the pole.
         self._weight = PULL / float(np.hypot(NEAR, self._distance))
@@ -50,10 +50,10 @@ class WholeBodyHorizon(Horizon):
     def first_plan(self) -> Trajectory:
         return self._follow(np.tile(self.now.x0[: self._body.nq], (KNOTS + 1, 1)))
 
-    def question(self) -> Query | None:
+    def memory_query(self) -> Query | None:
         return self.now if self._distance > 2 * NEAR else None
 
-    def adopt(self, guess: Trajectory) -> Trajectory:
+    def plan_from_guess(self, guess: Trajectory) -> Trajectory:
         times = np.concatenate([[0.0], np.cumsum(self.dts)])
         hurry = max(1.0, guess.duration / times[-2])
         offsets = spline(guess.times, self._body.offsets(guess.xs))(np.minimum(times * hurry, guess.duration))
@@ -64,7 +64,7 @@ class WholeBodyHorizon(Horizon):
         miss = float(np.linalg.norm(self._body.hands(plan.xs[-1:])[0] - self.now.goal))
         return super().cost(plan) + PULL * self._stay * min(miss * SHORTFALL, 1.0)
 
-    def admits(self, candidate: Trajectory) -> bool:
+    def candidate_is_safe(self, candidate: Trajectory) -> bool:
         collider, path = self._body.collider, candidate.xs[:, : self._body.nq].copy()
         path[:, 3:7] *= np.sign(path[:, 3:7] @ path[0, 3:7])[:, None]  # the sweep is straight in every coordinate
         return collider.first_collision(path, 2 * SWEEP_STEP) < 0 or not collider.is_free(path[0])

@@ -3,20 +3,20 @@
 import numpy as np
 
 from motionmem.motion import Array, Query
-from motionmem.tasks.pictures import Part, Pictures, Spheres, Stage
-from motionmem.tasks.whole_body.body import Body
+from motionmem.tasks.pictures import DrawnSpheres, Part, Pictures, Stage
+from motionmem.tasks.whole_body.robot import StandingRobot
 
 
 class StandingPictures(Pictures):
     trace_axes, trace_labels = (1, 0), ("hand y, m", "hand x, m")
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, body: StandingRobot) -> None:
         self._body, self._spheres = body, body.biped.robot.spheres
         in_hand, in_arm = (np.char.startswith(self._spheres.link, name) for name in ("gripper_left", "arm_left"))
         self._parts = np.select([in_hand, in_arm], [Part.TIP, Part.LIMB], Part.BODY)
 
-    def spheres(self, x: Array) -> Spheres:
-        return Spheres(self._body.collider.centres(x[: self._body.nq]), self._spheres.radius, self._parts)
+    def spheres(self, x: Array) -> DrawnSpheres:
+        return DrawnSpheres(self._body.collider.centres(x[: self._body.nq]), self._spheres.radius, self._parts)
 
     def stage(self, query: Query) -> Stage:
         body = self._body

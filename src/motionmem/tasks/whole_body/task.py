@@ -14,19 +14,19 @@ from motionmem.errors import InputError
 from motionmem.guesses.generic import smoothstep
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
-from motionmem.ocp.biped import Feet
-from motionmem.ocp.contact_validity import contact_flaw, rest_flaw
-from motionmem.ocp.schedule import Schedule
-from motionmem.ocp.standing import StandingProblem, StandingWeights
-from motionmem.tasks.arm import HAND_TOLERANCE
+from motionmem.tasks.arm.talos_pole import PoleTask, talos_pole
+from motionmem.tasks.arm.validity import HAND_TOLERANCE
 from motionmem.tasks.base import Task
-from motionmem.tasks.legged.talos import FEET
-from motionmem.tasks.talos_pole import PoleTask, talos_pole
-from motionmem.tasks.whole_body.body import Body
+from motionmem.tasks.contacts.biped import Feet
+from motionmem.tasks.contacts.schedule import Schedule
+from motionmem.tasks.contacts.talos import FEET
+from motionmem.tasks.contacts.validity import contact_flaw, rest_flaw
 from motionmem.tasks.whole_body.horizon import WholeBodyHorizon
 from motionmem.tasks.whole_body.pictures import StandingPictures
-from motionmem.tasks.whole_body.scenario import StandingSweep
-from motionmem.world.robot import Robot, RobotSpec, load_robot
+from motionmem.tasks.whole_body.problem import StandingProblem, StandingWeights
+from motionmem.tasks.whole_body.robot import StandingRobot
+from motionmem.tasks.whole_body.scenarios import StandingSweep
+from motionmem.world.robots.robot import Robot, RobotSpec, load_robot
 
 JOINTS = [
     *(f"leg_{side}_{i}_joint" for side in ("left", "right") for i in range(1, 7)),
@@ -54,7 +54,7 @@ class WholeBodyPoleTask(Task):
     recalled_neighbours = 12
 
     def __init__(self, robot: Robot, feet: Feet, arm: PoleTask, weights: StandingWeights) -> None:
-        self.body, self.arm, self.weights = Body(robot, feet, arm), arm, weights
+        self.body, self.arm, self.weights = StandingRobot(robot, feet, arm), arm, weights
 
     def task_definition(self) -> dict[str, Any]:
         biped = self.body.biped
@@ -171,7 +171,7 @@ class WholeBodyPoleTask(Task):
     # MPC and pictures
 
     def make_horizon(self) -> WholeBodyHorizon:
-        own, spare = (Body(self.body.biped.robot, self.body.biped.feet, self.arm) for _ in range(2))
+        own, spare = (StandingRobot(self.body.biped.robot, self.body.biped.feet, self.arm) for _ in range(2))
         return WholeBodyHorizon(own, spare, self.weights)
 
     def scenario_names(self) -> Sequence[str]:

@@ -1,0 +1,61 @@
+"""A motion on knots, alone and with the query that it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from motionmem.errors import InputError
+from motionmem.motion.arrays import Array, as_array
+from motionmem.motion.query import Query
+
+MAX_KNOTS = 100_000
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Trajectory:
+    """States and controls over T knots. Control `us[k]` takes `xs[k]` to `xs[k + 1]` in `dts[k]` seconds.
+
+    Attributes:
+        xs: States, shape (T + 1, nx).
+        us: Controls, shape (T, nu). A knot with fewer controls than the others pads its row with zeros.
+        dts: Time steps, s, shape (T,).
+    """
+
+    xs: Array
+    us: Array
+    dts: Array
+
+    def __init__(self, xs: ArrayLike, us: ArrayLike, dts: ArrayLike) -> None:
+        states, controls, steps = as_array(xs, "xs", 2), as_array(us, "us", 2), as_array(dts, "dts")
+        if not len(states) - 1 == len(controls) == len(steps) > 0:
+            raise InputError(
+                "A trajectory needs shapes (T+1, nx), (T, nu) and (T,) with T at least 1, "
+                f"but xs, us and dts have {states.shape}, {controls.shape} and {steps.shape}."
+            )
+        if len(steps) > MAX_KNOTS:
+            raise InputError(f"The trajectory has {len(steps)} knots, and the limit is {MAX_KNOTS}.")
+        vars(self).update(xs=states, us=controls, dts=steps)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trajectory) and all(
+            np.array_equal(getattr(self, field), getattr(other, field)) for field in ("xs", "us", "dts")
+        )
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return float(self.dts.sum())
+
+    @property
+    def times(self) -> Array:
+        """The time of each state, s, shape (T + 1,)."""
+        return np.concatenate([[0.0], np.cumsum(self.dts)])
+
+
+class Sample(NamedTuple):
+    """A query with a valid trajectory for it."""
+
+    query: Query
+    trajectory: Trajectory

@@ -1,0 +1,99 @@
+"""The capabilities that a task may add. The library asks a task for one of these, never for its family.
+
+A task has a Protocol's capability by having its methods, and any other by inheriting the class.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, Self, runtime_checkable
+
+import crocoddyl
+import numpy as np
+
+from motionmem.motion import Query, Scene
+from motionmem.ocp.horizon import Horizon
+from motionmem.tasks.base import Task
+from motionmem.tasks.control import Scenario
+from motionmem.tasks.pictures import Pictures
+from motionmem.world.robots.robot import Robot
+
+
+@runtime_checkable
+class Controlled(Protocol):
+    """A task with an MPC horizon of its own. Any other is controlled on its planning problem."""
+
+    def make_horizon(self) -> Horizon:
+        """Return a new horizon, which shares nothing that changes with the task or with other horizons."""
+
+
+@runtime_checkable
+class Simulated(Protocol):
+    """A task that `motionmem mpc` can run."""
+
+    def scenario_names(self) -> Sequence[str]:
+        """Return the choices for `--scenario`. The first is the default."""
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> Scenario:
+        """Return a new scenario by one of those names. Take all randomness from `rng`."""
+
+
+@runtime_checkable
+class Pictured(Protocol):
+    """A task that a report can animate."""
+
+    def task_pictures(self) -> Pictures:
+        """Return what draws the robot and its scene."""
+
+
+class Restorable(Protocol):
+    """A built-in task, which a dataset or checkpoint rebuilds from its `task_definition()` alone."""
+
+    @classmethod
+    def from_definition(cls, definition: dict[str, Any]) -> Self:
+        """Return the task that gave this definition."""
+
+
+class MoveItFiles(ABC):
+    """A task whose queries can come from MoveIt's request files."""
+
+    @abstractmethod
+    def moveit_robot(self) -> Robot:
+        """Return the robot whose frames and joints the files may name."""
+
+    @abstractmethod
+    def read_request(self, path: str | Path, scene: Scene | None) -> Query:
+        """Return the query that a request file asks for, in this scene or else in the task's own."""
+
+
+@dataclass(frozen=True)
+class TaskSummary:
+    """What `motionmem info` prints of a task: some lines of text, the robot and the scene."""
+
+    lines: tuple[str, ...]
+    robot: Robot
+    scene: Scene
+
+
+class Summarised(ABC):
+    """A task of which `motionmem info` can say more than its sizes."""
+
+    @abstractmethod
+    def task_summary(self) -> TaskSummary:
+        """Return what to print."""
+
+
+class Fused(ABC):
+    """A task whose knots are native action models, so that `motionmem speed` needs stock ones to compare with."""
+
+    @abstractmethod
+    def stock_problem(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
+        """Return the same problem, built from stock Crocoddyl parts."""
+
+
+def pictures_of(task: Task) -> Pictures:
+    """Return the task's own pictures, or else the defaults."""
+    # Of the class, so that an attribute of that name is not mistaken for the method.
+    kind = type(task)
+    return kind.task_pictures(task) if issubclass(kind, Pictured) else Pictures()  # type: ignore[arg-type]

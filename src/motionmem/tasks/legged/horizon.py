@@ -1,0 +1,152 @@
+"""Walking by whole-body MPC (Dantec, 2023), with the steps that enter the horizon taken from the memory."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from motionmem.errors import InputError
+from motionmem.motion import Array, Query, Scene, Trajectory
+from motionmem.ocp import problems
+from motionmem.ocp.horizon import Horizon
+from motionmem.tasks.contacts.schedule import Schedule, arch, even, minimum_jerk
+from motionmem.tasks.contacts.teacher import torques
+from motionmem.tasks.contacts.window import ContactWindow, Moment
+from motionmem.tasks.legged.base import LeggedBase, check_range
+from motionmem.tasks.legged.walk_settings import WalkSettings
+
+PERIOD = 0.01  # s; longer knots are unstable where contacts switch
+SWING_RANGE, TRANSFER_RANGE = (0.5, 10.0), (0.1, 10.0)  # s
+EASING = 0.1  # the share of a swing, at each end, over which a recalled path joins the plain one
+
+
+class WalkingHorizon(Horizon):
+    """A goal is the task's, followed by the seconds of single and of double support.
+
+    Each goal that differs from the last adds its two steps to the walk, unless its foot is 0. When the horizon's end
+    runs out of steps, the robot comes to stand.
+    """
+
+    period = PERIOD
+    candidate_search = None
+
+    def __init__(self, task: LeggedBase[WalkSettings]) -> None:
+        self._task, self._biped = task, task.biped
+        self.goal_size = len(task.goal_fields) + 2
+        self.dts = np.full(task.settings.horizon, PERIOD)
+        self._collider, self._scene = task.biped.collider(), Scene()
+        self._goals: deque[Array] = deque()
+        self._goal = np.zeros(self.goal_size)
+        self._ordered: Array | None = None  # the stance after every goal so far
+        self._cycle: int | None = None
+        self._open(task.biped.easy_stance())
+
+    def check(self, now: Query) -> None:
+        if self._is_new(now.goal):
+            stance = self._biped.stance(now.x0) if self._ordered is None else self._ordered
+            if abs(now.goal[0]) != 1:
+                raise InputError(f"The goal's foot is {now.goal[0]:g}, but must be 1 (left), -1 (right) or 0 (stand).")
+            self._task.check_goal(stance, now.goal[:-2])
+            check_range("The time in single support", now.goal[-2], *SWING_RANGE, "s")
+            check_range("The time in double support", now.goal[-1], *TRANSFER_RANGE, "s")
+
+    def aim(self, now: Query, time: float) -> None:
+        if (scene := now.scene or Scene()) != self._scene:
+            self._scene = scene
+            self._collider.set_obstacles(scene.table)
+        if self._is_new(now.goal):
+            self._goals.append(now.goal)
+            self._ordered = now.goal[1:-2].reshape(2, 4)[:: int(now.goal[0])]
+        self._goal, cycle = now.goal, round(time / PERIOD)
+        if self._cycle is None:
+            self._ordered = self._biped.stance(now.x0) if self._ordered is None else self._ordered
+            self._open(self._biped.stance(now.x0))
+        else:
+            for moment in islice(self._moments, min(cycle - self._cycle, len(self.dts))):
+                self._window.append(moment)
+        self._cycle = cycle
+        self.solver.problem.x0 = now.x0
+
+    def first_plan(self) -> Trajectory:
+        xs = np.array([self.now.x0, *(moment.posture for moment in self._window.moments)])
+        return Trajectory(xs, self._window.torques(), self.dts)
+
+    def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
+        knots = len(self.dts)
+        gone = min(round(elapsed / PERIOD), knots)
+        xs = plan.xs[np.minimum(np.arange(knots + 1) + gone, knots)]
+        xs[0] = self.now.x0
+        entering = [self._window.moments[k].torques for k in range(knots - gone, knots)]
+        return Trajectory(xs, np.vstack([plan.us[gone:], *entering]), self.dts)
+
+    def control_bounds(self) -> tuple[Array, Array]:
+        return -self._biped.robot.effort, self._biped.robot.effort
+
+    def _is_new(self, goal: Array) -> bool:
+        return goal[0] != 0 and not np.array_equal(goal, self._goal)
+
+    def _open(self, stance: Array) -> None:
+        self._moments = self._walk(stance)
+        first = list(islice(self._moments, len(self.dts)))
+        self._window = ContactWindow(self._biped, self._task.settings.mpc_weights, PERIOD, self._collider, first)
+        self.solver = problems.fddp(self._window.problem)
+
+    def _walk(self, stance: Array) -> Iterator[Moment]:
+        """Every moment to come. It looks at the goals only as the horizon's end gets to them."""
+        left, pause = 0.5, self._task.settings.shift  # the left foot's share of the weight
+        while True:
+            if self._goals:
+                goal = self._goals.popleft()
+                schedule = self._schedule(stance, goal, left)
+                yield from self._steps(schedule, goal[:-2])
+                stance, left, pause = schedule.feet[-1], schedule.load[-1, 0], max(goal[-1], pause)
+                continue
+            settling = Schedule.at(stance).stand(_knots(pause if left != 0.5 else PERIOD), left, 0.5).load
+            posture, left = self._task.standing(stance), 0.5
+            for load in chain(settling, iter(lambda: None if self._goals else (0.5, 0.5), None)):
+                holding = torques(self._biped, posture, np.zeros(self._biped.nv), np.array(load))
+                yield Moment((True, True), np.array(load), stance, posture, holding)
+
+    def _schedule(self, stance: Array, goal: Array, left: float) -> Schedule:
+        s, foot, (swing, transfer) = self._task.settings, self._task.first_foot(goal), map(_knots, goal[-2:])
+        lead_in = _knots(max(goal[-1], 1.5 * s.shift)) if left == 0.5 else transfer
+        schedule = Schedule.at(stance).stand(lead_in, left, foot).step(swing, foot, goal[1:5], s.arch)
+        return schedule.stand(transfer, foot, 1 - foot).step(swing, 1 - foot, goal[5:9], s.arch)
+
+    def _steps(self, schedule: Schedule, goal: Array) -> Iterator[Moment]:
+        """Two steps on the walk's own clock: the postures and swing paths of the memory's best answer."""
+        task, biped = self._task, self._biped
+        query = Query(task.standing(schedule.feet[0]), goal, self._scene)
+        recalled = next(self.recall(query), None) if self.recall else None
+        motion, own = recalled or task.line_guess(query), task.schedule(query)
+
+        # For each knot of the walk, the fractional knot of the motion that is as far through the same phase.
+        (first, second), (own_first, own_second) = schedule.swings, own.swings
+        ours = [0, first.lift, first.land - 1e-6, first.land, second.lift, second.land]
+        theirs = [0, own_first.lift, own_first.land - 1e-6, own_first.land + 1, own_second.lift, own_second.land]
+        positions = np.interp(np.arange(len(schedule.dts)), ours, theirs)
+        postures = problems.interpolate(biped.state, motion.xs, positions)
+        postures[:, biped.nq :] = 0
+
+        feet, soles = schedule.feet.copy(), biped.sole_poses(motion.xs)[0]
+        for (foot, lift, land), swing in zip(schedule.swings, own.swings, strict=True) if recalled else ():
+            path = soles[swing.lift : swing.land + 1, foot]
+            feet[lift:land, foot, :3] += _detour(path, task.settings.arch, np.arange(land - lift) / (land - lift))
+
+        for k, (left, right) in enumerate(schedule.contact.tolist()):
+            holding = torques(biped, postures[k], np.zeros(biped.nv), schedule.load[k])
+            yield Moment((left, right), schedule.load[k], feet[k], postures[k], holding)
+
+
+def _detour(path: Array, height: float, phase: Array) -> Array:
+    """How far a recalled swing, shape (m, 3), lies beside and above the plain arch between its own ends; (n, 3)."""
+    own_phase, ends = np.linspace(0, 1, len(path)), np.pad(path[[0, -1]], [(0, 0), (0, 1)])
+    offsets = np.maximum(path - arch(ends[0], ends[1], height, own_phase)[:, :3], [-np.inf, -np.inf, 0])
+    easing = minimum_jerk(np.minimum(phase, 1 - phase) / EASING)
+    return np.column_stack([easing * np.interp(phase, own_phase, offset) for offset in offsets.T])
+
+
+def _knots(seconds: float) -> Array:
+    count = round(seconds / PERIOD)
+    return even(count * PERIOD, count)

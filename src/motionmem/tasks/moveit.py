@@ -1,0 +1,35 @@
+"""MoveIt's scenes and requests, read for any task."""
+
+from pathlib import Path
+
+from motionmem.errors import InputError
+from motionmem.motion import Query, Scene
+from motionmem.tasks.base import Task
+from motionmem.tasks.capabilities import MoveItFiles
+from motionmem.world.messages.problems import find_problems
+from motionmem.world.robots.robot import Robot
+from motionmem.world.scenes.planning_scene import load_scene
+
+
+def robot_of(task: Task | None) -> Robot | None:
+    """Return the robot whose frames and joints the task's MoveIt files may name, if it has one."""
+    return task.moveit_robot() if isinstance(task, MoveItFiles) else None
+
+
+def read_scene(task: Task, path: str | Path) -> Scene:
+    """Return a scene file's obstacles, which may be placed in the frames of the task's robot."""
+    return load_scene(path, robot_of(task))
+
+
+def read_request(task: Task, path: str | Path, scene: Scene | None = None) -> Query:
+    """Return the query that a request file asks for."""
+    if not isinstance(task, MoveItFiles):
+        raise InputError(f"{path}: MoveIt requests are for an arm, which this task is not. Give a start and a goal.")
+    return task.read_request(path, scene)
+
+
+def read_problems(task: Task, folder: str | Path) -> list[tuple[str, Query]]:
+    """Return each scene and request pair in and below a folder, with its name, "FAMILY/NNNN"."""
+    return [
+        (name, read_request(task, request, read_scene(task, scene))) for name, scene, request in find_problems(folder)
+    ]

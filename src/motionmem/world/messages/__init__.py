@@ -1,0 +1,1 @@
+"""Motion plan requests, folders of problems, and exported trajectories."""

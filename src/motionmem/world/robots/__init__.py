@@ -1,0 +1,1 @@
+"""Robots: their files, limits, dynamics and collision spheres."""

@@ -1,0 +1,75 @@
+"""Collision shapes as triangles."""
+
+import itertools
+from pathlib import Path
+
+import coal
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from motionmem.errors import InputError
+from motionmem.motion import Array
+from motionmem.world.robots.urdf import Shape
+
+MAX_MESH_BYTES = 128 * 2**20
+_SIDES = 24
+
+
+def read_mesh(path: Path) -> Array:
+    """A mesh file's triangles, shape (n, 3, 3), as Pinocchio would load them."""
+    remedy = "Export it again as STL, or give the link's spheres under 'robot.spheres' in the task file."
+    if (size := path.stat().st_size) > MAX_MESH_BYTES:
+        raise InputError(f"The mesh {path} is {size / 2**20:.0f} MB, and the limit is {MAX_MESH_BYTES // 2**20} MB.")
+    try:
+        mesh = coal.MeshLoader().load(str(path))
+        corners = (mesh.tri_indices(index) for index in range(mesh.num_tris))
+        triangles = np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in corners]]
+    except (ValueError, RuntimeError, MemoryError) as error:
+        raise InputError(
+            f"The mesh {path} cannot be read; it may be damaged, or a Git LFS pointer. {remedy}"
+        ) from error
+    if not triangles.size or not np.isfinite(triangles).all():
+        raise InputError(f"The mesh {path} has no triangles, or some that are not finite. {remedy}")
+    return triangles
+
+
+def primitive(shape: Shape) -> Array:
+    """The triangles of a polyhedron that closely encloses a primitive, in its own frame, shape (n, 3, 3)."""
+    size = np.maximum(shape.size, 1e-5)
+    if shape.kind == "box":
+        points = np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * size
+    else:
+        angles = np.arange(_SIDES) * 2 * np.pi / _SIDES
+        widen = 1 / np.cos(np.pi / _SIDES)
+        half = 0.0 if shape.kind == "sphere" else size[1] / 2
+        rings = [(size[0], half)]
+        if shape.kind != "cylinder":
+            rings = [
+                (widen * size[0] * np.cos(a), half + widen * size[0] * np.sin(a)) for a in angles[: _SIDES // 4 + 1]
+            ]
+        circle = widen * np.column_stack([np.cos(angles), np.sin(angles)])
+        points = np.array([(*(radius * xy), side * z) for radius, z in rings for side in (-1, 1) for xy in circle])
+    return points[ConvexHull(points).simplices]
+
+
+def area(triangles: Array) -> float:
+    """In square metres."""
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    return float(np.linalg.norm(normals, axis=1).sum() / 2)
+
+
+def subdivide(triangles: Array, edge: float) -> Array:
+    """The same surface, with no edge longer than `edge`."""
+    done = []
+    while len(triangles):
+        sides = triangles - triangles[:, [1, 2, 0]]
+        lengths = np.einsum("ijk,ijk->ij", sides, sides)
+        longest = lengths.argmax(axis=1)
+        rows = np.arange(len(triangles))
+        split = lengths[rows, longest] > edge**2
+        done.append(triangles[~split])
+        rows, longest = rows[split], longest[split]
+        a, b, c = (triangles[rows, (longest + turn) % 3] for turn in range(3))
+        middle = (a + b) / 2
+        triangles = np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
+    return np.concatenate(done)

@@ -1,0 +1,257 @@
+"""Reads a URDF into plain records.
+
+Pinocchio's reader is not used: it reports faults on standard error, skips what it cannot parse, and needs every mesh.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pinocchio as pin
+
+from motionmem.errors import InputError, suggest
+from motionmem.motion import Array
+from motionmem.world.robots.description import make_inertia
+from motionmem.world.text import read_xml
+
+MAX_LINKS = 1000
+
+_JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+_SIZES = {
+    "box": (("size", 3),),
+    "cylinder": (("radius", 1), ("length", 1)),
+    "capsule": (("radius", 1), ("length", 1)),
+    "sphere": (("radius", 1),),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A collision element, placed in its link's frame. `size` is as in Obstacle, or a mesh's scale."""
+
+    kind: str
+    size: Array
+    origin: pin.SE3
+    filename: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A link, with its inertia in its own frame: zero if the file gives none."""
+
+    name: str
+    inertia: pin.Inertia
+    shapes: tuple[Shape, ...]
+
+
+@dataclass(frozen=True)
+class Mimic:
+    """The joint's position is `multiplier * leader + offset`."""
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A joint, placed in its parent link's frame. Limits that the file omits are zero."""
+
+    name: str
+    kind: str
+    parent: str
+    child: str
+    origin: pin.SE3
+    axis: Array
+    lower: float
+    upper: float
+    velocity: float
+    effort: float
+    mimic: Mimic | None
+
+    def motion(self, position: float) -> pin.SE3:
+        """The child link's frame in the joint's."""
+        if self.kind == "prismatic":
+            return pin.SE3(np.eye(3), position * self.axis)
+        return pin.SE3(pin.exp3(position * self.axis), np.zeros(3))
+
+
+@dataclass(frozen=True, eq=False)
+class Urdf:
+    """A tree of links. Joints are in Pinocchio's order: depth first, siblings by name."""
+
+    path: Path
+    name: str
+    root: str
+    links: dict[str, Link]
+    joints: tuple[Joint, ...]
+
+    @cached_property
+    def movable(self) -> dict[str, Joint]:
+        """The joints that are not fixed, by name."""
+        return {joint.name: joint for joint in self.joints if joint.kind != "fixed"}
+
+    @cached_property
+    def above(self) -> dict[str, tuple[str, ...]]:
+        """For each link, the movable joints on the way to it from the root."""
+        chains: dict[str, tuple[str, ...]] = {self.root: ()}
+        for joint in self.joints:
+            chains[joint.child] = chains[joint.parent] + (joint.name,) * (joint.kind != "fixed")
+        return chains
+
+    @cached_property
+    def reach(self) -> float:
+        """The length of the longest chain from its first movable joint on, m."""
+        lengths = {self.root: 0.0}
+        for joint in self.joints:
+            step = float(np.linalg.norm(joint.origin.translation)) if self.above[joint.parent] else 0.0
+            lengths[joint.child] = lengths[joint.parent] + step
+        return max(lengths.values())
+
+
+def read_urdf(path: Path) -> Urdf:
+    """Read and check a URDF. Visual elements are never looked at."""
+    robot = read_robot_xml(path, "a URDF")
+    if not 0 < len(robot.findall("link")) <= MAX_LINKS:
+        raise InputError(f"{path} has {len(robot.findall('link'))} links, but a URDF needs from 1 to {MAX_LINKS}.")
+    links = [_link(element, path) for element in robot.findall("link")]
+    joints = [_joint(element, path) for element in robot.findall("joint")]
+    for kind, names in (("link", [link.name for link in links]), ("joint", [joint.name for joint in joints])):
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"{path}: two {kind}s are named '{twice}'. Rename one.")
+    by_name = {link.name: link for link in links}
+    root, ordered = _tree(by_name, joints, path)
+    return Urdf(path, robot.get("name") or path.stem, root, by_name, ordered)
+
+
+def read_robot_xml(path: Path, kind: str) -> Element:
+    """The <robot> element of a URDF or SRDF, which must hold no xacro."""
+    robot = read_xml(path)
+    for element in robot.iter():
+        namespace, _, element.tag = element.tag.rpartition("}")
+        if "xacro" in namespace:
+            raise InputError(f"{path} is unexpanded xacro. Expand it first: xacro {path} > robot.{kind[-4:].lower()}")
+    if robot.tag != "robot":
+        raise InputError(f"{path} is not {kind}: its top element is <{robot.tag}>, not <robot>.")
+    return robot
+
+
+def numbers(element: Element | None, key: str, where: str, default: tuple[float, ...] | int) -> Array:
+    """An attribute's numbers. `default` is their value if they are absent, or their count if they are required."""
+    count = default if isinstance(default, int) else len(default)
+    if element is None or not (text := element.get(key, "").strip()):
+        if isinstance(default, int):
+            raise InputError(f"{where} needs the attribute '{key}'.")
+        return np.array(default, dtype=np.float64)
+    if "${" in text or "$(" in text:
+        raise InputError(f'{where}: {key}="{text}" is unexpanded xacro. Expand the file first: xacro FILE > robot.urdf')
+    try:
+        values = [float(word) for word in text.split()]
+    except ValueError:
+        values = []
+    # Exporters write "no limit" as infinity or as a huge number.
+    largest = math.inf if element.tag == "limit" else 1e9
+    if len(values) != count or not all(abs(value) <= largest for value in values):
+        wanted = "a finite number" if count == 1 else f"{count} finite numbers with spaces between"
+        raise InputError(f'{where}: <{element.tag} {key}="{text[:80]}"> must be {wanted}, with a point for decimals.')
+    return np.array(values)
+
+
+def _name(element: Element | None, key: str, where: str) -> str:
+    if element is None or not (name := element.get(key, "").strip()):
+        raise InputError(f"{where} needs the attribute '{key}'.")
+    return name
+
+
+def _origin(parent: Element, where: str) -> pin.SE3:
+    xyz, rpy = (numbers(parent.find("origin"), key, where, (0, 0, 0)) for key in ("xyz", "rpy"))
+    return pin.SE3(pin.rpy.rpyToMatrix(rpy), xyz)
+
+
+def _link(element: Element, path: Path) -> Link:
+    name = _name(element, "name", f"{path}: a <link>")
+    where = f"{path}: link '{name}'"
+    inertia = pin.Inertia.Zero()
+    if (inertial := element.find("inertial")) is not None:
+        mass = numbers(inertial.find("mass"), "value", where, (0,))[0]
+        if mass < 0:
+            raise InputError(f"{where} has the mass {mass:g}, which must not be negative.")
+        keys = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+        xx, xy, xz, yy, yz, zz = (numbers(inertial.find("inertia"), key, where, (0,))[0] for key in keys)
+        tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+        inertia = _origin(inertial, where).act(make_inertia(mass, np.zeros(3), tensor))
+    shapes = (_shape(collision, where) for collision in element.findall("collision"))
+    return Link(name, inertia, tuple(shape for shape in shapes if shape.size.any()))
+
+
+def _shape(collision: Element, where: str) -> Shape:
+    if (element := collision.find("geometry/*")) is None:
+        raise InputError(f"{where} has a <collision> with no shape in its <geometry>. Add one, or remove it.")
+    kind, origin = element.tag.lower(), _origin(collision, where)
+    if kind == "mesh":
+        scale = numbers(element, "scale", where, (1,) if len(element.get("scale", "").split()) == 1 else (1, 1, 1))
+        return Shape(kind, scale * np.ones(3), origin, _name(element, "filename", f"{where}: <mesh>"))
+    if kind not in _SIZES:
+        raise InputError(f"{where}: the shape <{element.tag}> is not supported. {suggest(kind, [*_SIZES, 'mesh'])}")
+    size = np.concatenate([numbers(element, key, f"{where}: <{kind}>", count) for key, count in _SIZES[kind]])
+    if (size < 0).any():
+        raise InputError(f"{where}: the size of its <{kind}> is {size.tolist()}, but must be positive.")
+    return Shape(kind, size, origin)
+
+
+def _joint(element: Element, path: Path) -> Joint:
+    name = _name(element, "name", f"{path}: a <joint>")
+    where = f"{path}: joint '{name}'"
+    kind = _name(element, "type", where).lower()
+    if kind in ("floating", "planar"):
+        raise InputError(
+            f"{where} is {kind}, which is not supported. Make it fixed; for a free base, also put 'floating: true' "
+            "under 'robot' in the task file."
+        )
+    if kind not in _JOINT_TYPES:
+        raise InputError(f"{where} has the unknown type '{kind}'. {suggest(kind, _JOINT_TYPES)}")
+    parent, child = (_name(element.find(end), "link", f"{where}: <{end}>") for end in ("parent", "child"))
+    if kind == "fixed":
+        return Joint(name, kind, parent, child, _origin(element, where), np.zeros(3), 0, 0, 0, 0, None)
+    axis = numbers(element.find("axis"), "xyz", where, (1, 0, 0))
+    if np.linalg.norm(axis) < 1e-9:
+        raise InputError(f'{where} has a zero axis. Give its direction, such as <axis xyz="0 0 1"/>.')
+    keys = ("lower", "upper", "velocity", "effort")
+    lower, upper, velocity, effort = (float(numbers(element.find("limit"), key, where, (0,))[0]) for key in keys)
+    mimic = None
+    if (tag := element.find("mimic")) is not None:
+        multiplier, offset = numbers(tag, "multiplier", where, (1,))[0], numbers(tag, "offset", where, (0,))[0]
+        mimic = Mimic(_name(tag, "joint", f"{where}: <mimic>"), float(multiplier), float(offset))
+    axis /= np.linalg.norm(axis)
+    return Joint(name, kind, parent, child, _origin(element, where), axis, lower, upper, velocity, effort, mimic)
+
+
+def _tree(links: dict[str, Link], joints: list[Joint], path: Path) -> tuple[str, tuple[Joint, ...]]:
+    """The root link, and the joints in order from it."""
+    below: dict[str, list[Joint]] = {name: [] for name in links}
+    holder: dict[str, str] = {}
+    for joint in sorted(joints, key=lambda joint: joint.name, reverse=True):
+        for name in (joint.parent, joint.child):
+            if name not in links:
+                raise InputError(f"{path}: joint '{joint.name}' names no known link, '{name}'. {suggest(name, links)}")
+        if holder.setdefault(joint.child, joint.name) != joint.name:
+            raise InputError(
+                f"{path}: link '{joint.child}' is the child of both '{joint.name}' and '{holder[joint.child]}'. "
+                "Closed loops are not supported."
+            )
+        below[joint.parent].append(joint)
+    roots = [name for name in links if name not in holder]
+    if len(roots) > 1:
+        raise InputError(f"{path}: no joint connects the links '{roots[0]}' and '{roots[1]}'. Add a fixed joint.")
+    ordered, pending = [], list(below[roots[0]]) if roots else []
+    while pending:
+        ordered.append(pending.pop())
+        pending += below[ordered[-1].child]
+    if len(ordered) < len(joints):
+        stray = next(joint for joint in joints if joint not in ordered)
+        raise InputError(f"{path}: joint '{stray.name}' hangs on a closed loop, which is not supported.")
+    return roots[0], tuple(ordered)
