@@ -4,6 +4,7 @@ PyYAML's own loader follows YAML 1.1, where `1e-3` is text and `010` is eight. I
 recurses in C without a bound. Building from events avoids all that, and is several times faster.
 """
 
+import base64
 import re
 from typing import Any
 
@@ -21,11 +22,20 @@ _MEANINGS = {"": None, "~": None, "null": None, "true": True, "false": False} | 
     word: float(word.replace(".", "")) for word in (".inf", "+.inf", "-.inf", ".nan")
 }
 _WORDS = {case(word): value for word, value in _MEANINGS.items() for case in (str, str.title, str.upper)}
-_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))}
+_TYPES = ("str", "int", "float", "bool", "null", "seq", "map", "binary")
+_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in _TYPES)}
 
 
 def load_yaml(text: str, source: str) -> Any:
-    """The one document in `text`. Empty documents, as a trailing `---` makes, do not count."""
+    """Return the one document in `text`."""
+    documents = load_yaml_stream(text, source)
+    if len(documents) > 1:
+        raise InputError(f"{source} holds {len(documents)} documents, separated by '---'. Keep one in each file.")
+    return documents[0]
+
+
+def load_yaml_stream(text: str, source: str) -> list[Any]:
+    """Return the documents in `text`, at least one. Empty ones, as a trailing `---` makes, do not count."""
     try:
         documents = _Builder(text, source).documents()
     except yaml.MarkedYAMLError as error:
@@ -42,9 +52,7 @@ def load_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source} is not valid YAML or JSON: {str(error).splitlines()[0]}.") from None
     if not documents:
         raise InputError(f"{source} is empty.")
-    if len(documents) > 1:
-        raise InputError(f"{source} holds {len(documents)} documents, separated by '---'. Keep one in each file.")
-    return documents[0]
+    return documents
 
 
 def _scalar(event: Any) -> Any:
@@ -61,7 +69,9 @@ class _Builder:
         self.next = _Parser(text).get_event
         self.source = source
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # A value, and its size and depth with aliases expanded.
-        self.values = self.aliases = self.deepest = 0
+        self.values = 0
+        self.aliases = 0
+        self.deepest = 0
 
     def documents(self) -> list[Any]:
         found = []
@@ -89,10 +99,12 @@ class _Builder:
         if event.tag not in _TAGS:
             raise self.error(event, f"the tag '{event.tag}' is not supported. Write a plain value.")
         if event.anchor:
-            before, outer, self.deepest = self.values, self.deepest, depth - 1
+            before = self.values
+            outer = self.deepest
+            self.deepest = depth - 1
         self.count(event, 1, depth)
         if kind is yaml.ScalarEvent:
-            value = _scalar(event)
+            value = self.binary(event) if event.tag and event.tag.endswith(":binary") else _scalar(event)
         elif kind is yaml.MappingStartEvent:
             value = self.mapping(depth + 1)
         else:
@@ -103,6 +115,13 @@ class _Builder:
             self.anchors[event.anchor] = (value, self.values - before, self.deepest - depth)
             self.deepest = max(self.deepest, outer)
         return value
+
+    def binary(self, event: Any) -> str:
+        """Return bytes as text, a character for each, which is how newer ROS tools print them."""
+        try:
+            return base64.b64decode(event.value).decode("latin-1")
+        except ValueError:
+            raise self.error(event, "this '!!binary' value is not base64.") from None
 
     def alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self.anchors:

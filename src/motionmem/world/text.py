@@ -10,10 +10,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from motionmem.errors import InputError
-from motionmem.world.plain_yaml import MAX_DEPTH, MAX_VALUES, load_yaml
+from motionmem.world.plain_yaml import MAX_DEPTH, MAX_VALUES, load_yaml, load_yaml_stream
 from motionmem.world.schema import parse
 
-__all__ = ["decode_document", "parse", "read_document", "read_text", "read_xml"]
+__all__ = ["decode_document", "decode_documents", "parse", "read_document", "read_documents", "read_text", "read_xml"]
 
 MAX_BYTES = 16 * 2**20
 
@@ -25,10 +25,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+# What `ros2 topic echo` and `rostopic echo` print among the messages.
+_ECHO_NOTICE = re.compile(
+    r"^(?:WARNING: (?:topic \[|no messages received).*|Is /clock being published\?|Could not determine the type.*"
+    r"|A message was lost!!!\n(?:\t.*\n)*\t[^-\n]*)",
+    re.MULTILINE,
+)
 
 
 def read_text(path: str | PathLike[str]) -> str:
-    """A file's text with "\\n" line ends, whether it was saved as UTF-8, UTF-16, UTF-32 or a Western code page."""
+    """Return a file's text with "\\n" line ends. It may be in UTF-8, UTF-16, UTF-32 or a Western code page."""
     try:
         status = Path(path).stat()
         if not stat.S_ISREG(status.st_mode):
@@ -72,12 +78,33 @@ def _decode(raw: bytes) -> str:
 
 
 def read_document(path: str | PathLike[str]) -> Any:
-    """A YAML or JSON file as dictionaries with text keys, lists, text, numbers, booleans and None."""
+    """Return a YAML or JSON file as dictionaries with text keys, lists, text, numbers, booleans and None."""
     return decode_document(read_text(path), str(path))
 
 
 def decode_document(text: str, source: str) -> Any:
     """Like `read_document`, for text that was already read. Messages call it `source`."""
+    data = _decode_json(text, source)
+    return load_yaml(text, source) if data is None else data
+
+
+def read_documents(path: str | PathLike[str]) -> list[Any]:
+    """Like `read_document`, for a stream of messages with `---` between them, as ROS tools print it."""
+    return decode_documents(read_text(path), str(path))
+
+
+def decode_documents(text: str, source: str) -> list[Any]:
+    """Like `read_documents`, for text that was already read. Messages call it `source`."""
+    if (data := _decode_json(text, source)) is not None:
+        return [data]
+    if cut := re.search(r"^ *- '\.\.\.'$", text, re.MULTILINE):
+        line = text.count("\n", 0, cut.start()) + 1
+        raise InputError(f"{source}, line {line}: a list was cut short. Print it with `ros2 topic echo --full-length`.")
+    return load_yaml_stream(_ECHO_NOTICE.sub(lambda notice: "\n" * notice[0].count("\n"), text), source)
+
+
+def _decode_json(text: str, source: str) -> Any:
+    """Return the data, or None if the text is not a JSON object or array."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: dict[str, Any] = {}
@@ -97,11 +124,11 @@ def decode_document(text: str, source: str) -> Any:
         else:
             _check_extent([data], source)
             return data
-    return load_yaml(text, source)
+    return None
 
 
 def read_xml(path: str | PathLike[str]) -> ElementTree.Element:
-    """The root element of an XML file."""
+    """Return the root element of an XML file."""
     text = read_text(path)
     if "<!ENTITY" in text:
         raise InputError(f"{path} declares XML entities, which are not supported. Write their values in place.")
