@@ -230,7 +230,7 @@ REFUSED = {
     "is unexpanded xacro. Expand it": (ARM + '<xacro:include filename="a"/>', {}),
     'lower=".{-pi}" is unexpanded xacro': (ARM.replace('"-2"', '"${-pi}"'), {}),
     "joint 'a'.*point for decimals": (ARM.replace('".3 0 0"', '"0,3 0 0"'), {}),
-    "'d' is planar": (ARM + joint("d", "c", "planar"), {}),
+    "'d' is floating": (ARM + joint("d", "c", "floating"), {}),
     "'d' has the limits 0 to 0": (ARM + joint("d", "c", "prismatic", ""), {}),
     "no known link, 'x_link'": (ARM + joint("d", "x"), {}),
     "two links are named 'c_link'": (ARM + joint("c", "b"), {}),

@@ -7,21 +7,28 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from motionmem.world.robots.description import Body, Description, Frame, pack_inertia, pack_placement
+from motionmem.errors import InputError
+from motionmem.motion import Array
+from motionmem.motion.arrays import finite_vector
+from motionmem.world.robots.description import Body, Description, Frame, LockedJoint, pack_inertia, pack_placement
 from motionmem.world.robots.dynamics import complete_dynamics
 from motionmem.world.robots.joints import Joints, choose_joints, setting
+from motionmem.world.robots.limits import add_limits
+from motionmem.world.robots.limits_file import LimitsFile, merge_limits, read_limits_file
+from motionmem.world.robots.planar import add_virtual_joint, planar_names, split_planar_joints, with_coordinates
 from motionmem.world.robots.sources import find_sources
 from motionmem.world.robots.spec import RobotSpec
 from motionmem.world.robots.srdf import Srdf, read_srdf
 from motionmem.world.robots.urdf import Urdf, read_urdf
+from motionmem.world.robots.variants import with_base
 
 _ORIGIN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
 def describe(spec: RobotSpec, base: Path, need_meshes: bool) -> Description:
-    """See `load_robot`."""
+    """Return the description of the robot that `spec` names. The arguments are `load_robot`'s."""
     # Fitting needs SciPy, which a stored robot should not wait for.
-    from motionmem.world.robots.geometry import gather_geometry
+    from motionmem.world.robots.geometry import gather_geometry, store_shapes
     from motionmem.world.robots.spheres import add_collision_model
 
     notes: list[str] = []
@@ -30,16 +37,65 @@ def describe(spec: RobotSpec, base: Path, need_meshes: bool) -> Description:
     if spec.name and spec.name.lower() == "ur3" and "ur3" not in sources.urdf.name:
         notes.append(f"example-robot-data gives {sources.urdf.name} for 'ur3'. For a UR3, use the name 'ur3_limited'.")
     srdf = read_srdf(sources.srdf, urdf) if sources.srdf else Srdf()
+    urdf = add_virtual_joint(urdf, srdf, spec)
+    planar = planar_names(urdf)
+    urdf = split_planar_joints(urdf, spec, notes)
+    spec, srdf = with_coordinates(spec, srdf, planar)
+    file = LimitsFile()
+    if sources.joint_limits:
+        file = read_limits_file(sources.joint_limits)
+        spec = spec.model_copy(update={"limits": merge_limits(file, sources.joint_limits, spec.limits, urdf, notes)})
+
     joints = choose_joints(urdf, srdf, spec, sources.posture, notes)
     description = _weld(urdf, joints, spec, srdf.armature if sources.rotors else {})
+    description = add_limits(description, urdf, spec.limits)
+    if spec.base:
+        description = with_base(description, unit_pose((*spec.base.position, *spec.base.orientation), "'robot.base'"))
     description = complete_dynamics(description, urdf.reach, notes)
     links = gather_geometry(description, urdf, sources, spec, need_meshes, notes)
     description = add_collision_model(description, links, urdf, srdf, spec.fit, notes)
-    return description.model_copy(update={"notes": tuple(notes)})
+    description = store_shapes(description, links)
+    update = {
+        "notes": tuple(notes),
+        "passive": tuple(name for name in description.locked if name in srdf.passive),
+        "groups": srdf.groups,
+        "group": spec.group,
+        "virtual_joint": srdf.virtual_joint,
+        "planar_joints": planar,
+        "scaling": (file.default_velocity_scaling_factor, file.default_acceleration_scaling_factor),
+    }
+    return description.model_copy(update=update)
+
+
+def unit_pose(pose: Any, name: str) -> Array:
+    """Return a position and quaternion, shape (7,), with the quaternion scaled to length one. Errors call it `name`."""
+    values = finite_vector(pose, f"{name} (a position, then a quaternion x, y, z, w)", 7)
+    norm = np.linalg.norm(values[3:])
+    if not 1e-6 < norm < 1e6:
+        raise InputError(f"The orientation of {name} is no rotation. Write [0, 0, 0, 1] for none.")
+    return np.concatenate([values[:3], values[3:] / norm])
+
+
+def _locked_joints(urdf: Urdf, joints: Joints, spec: RobotSpec) -> dict[str, LockedJoint]:
+    """Return what it takes to put each locked joint elsewhere."""
+    locked = {}
+    for name, joint in urdf.movable.items():
+        if name not in joints.moving:
+            lower, upper = setting(spec.limits.position, name, (joint.lower, joint.upper))
+            bounded = joint.kind != "continuous" and -math.inf < lower <= upper < math.inf
+            locked[name] = LockedJoint(
+                kind="prismatic" if joint.kind == "prismatic" else "revolute",
+                axis=tuple(joint.axis.tolist()),
+                lower=lower if bounded else 0.0,
+                upper=upper if bounded else 0.0,
+                continuous=joint.kind == "continuous",
+                **(vars(joints.mimics[name]) if name in joints.mimics else {}),
+            )
+    return locked
 
 
 def _weld(urdf: Urdf, joints: Joints, spec: RobotSpec, rotors: dict[str, float]) -> Description:
-    """One body for each moving joint, with the links that fixed and locked joints hold to it."""
+    """Return a description with one body for each moving joint, and the links that are welded to it."""
     identity = pack_placement(pin.SE3.Identity())
     bodies: list[dict[str, Any]] = [{"name": "universe", "kind": "fixed", "parent": 0, "placement": identity}]
     frames: list[Frame] = []
@@ -97,4 +153,6 @@ def _weld(urdf: Urdf, joints: Joints, spec: RobotSpec, rotors: dict[str, float])
         frames=tuple(frames),
         base_pose=tuple(pose.tolist()),
         locked={name: joints.positions[name] for name in urdf.movable if name not in joints.moving},
+        locked_joints=_locked_joints(urdf, joints, spec),
+        link_inertias={name: pack_inertia(link.inertia) for name, link in urdf.links.items() if urdf.above[name]},
     )

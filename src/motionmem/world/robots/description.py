@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 import pinocchio as pin
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt
 
 from motionmem.motion import Array
 
 Vector = tuple[float, float, float]
 Placement = tuple[Vector, Vector, Vector, Vector]  # The rotation's three rows, then the translation.
+Inertia = Annotated[tuple[float, ...], Field(min_length=10, max_length=10)]
 
 _FRAME_TYPES = {"link": pin.FrameType.BODY, "joint": pin.FrameType.JOINT, "fixed": pin.FrameType.FIXED_JOINT}
 
@@ -27,13 +28,16 @@ class Body(_Record):
         placement: In the parent joint's frame.
         inertia: Mass, centre of mass, then xx, xy, yy, xz, yz, zz about that centre, in the joint's frame.
         leader: The independent joint that this one follows, as `multiplier * leader + offset`. None if it is one.
+        soft_limits: The narrower range that a safety controller leaves of `lower` to `upper`, if any.
+        acceleration: The limit, or None if there is none. Likewise `jerk`.
+        friction: Dry friction, Nm or N. It and `damping` are not part of the Pinocchio model.
     """
 
     name: str
     kind: Literal["fixed", "floating", "revolute", "prismatic"]
     parent: int
     placement: Placement
-    inertia: Annotated[tuple[float, ...], Field(min_length=10, max_length=10)]
+    inertia: Inertia
     axis: Vector = (0.0, 0.0, 0.0)
     lower: float = 0.0
     upper: float = 0.0
@@ -45,6 +49,55 @@ class Body(_Record):
     leader: str | None = None
     multiplier: float = 1.0
     offset: float = 0.0
+    soft_limits: tuple[float, float] | None = None
+    acceleration: PositiveFloat | None = None
+    jerk: PositiveFloat | None = None
+    friction: float = 0.0
+    damping: float = 0.0
+
+
+class LockedJoint(_Record):
+    """A movable joint that is welded into the model. The fields are Body's; a joint without limits has 0 and 0."""
+
+    kind: Literal["revolute", "prismatic"]
+    axis: Vector
+    lower: float
+    upper: float
+    continuous: bool = False
+    leader: str | None = None
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+    def motion(self, distance: float) -> pin.SE3:
+        """Return the displacement by `distance` along or about the axis, m or rad."""
+        step = distance * np.array(self.axis)
+        return pin.SE3(np.eye(3), step) if self.kind == "prismatic" else pin.SE3(pin.exp3(step), np.zeros(3))
+
+
+class VirtualJoint(_Record):
+    """The SRDF's joint between the world, whose frame is called `parent_frame`, and the root link."""
+
+    name: str
+    kind: Literal["fixed", "floating", "planar"]
+    parent_frame: str
+
+
+class StoredShape(_Record):
+    """A collision element in its link's frame. For a mesh, `size` is its scale and `mesh` its key in `meshes`."""
+
+    link: str
+    kind: Literal["box", "cylinder", "sphere", "capsule", "mesh"]
+    size: tuple[float, ...]
+    placement: Placement
+    mesh: str = ""
+
+
+class StoredMesh(_Record):
+    """A mesh's counts of vertices and triangles, and both compressed as `shapes.pack_mesh` does it."""
+
+    vertices: Annotated[PositiveInt, Field(le=6_000_000)]
+    triangles: PositiveInt
+    data: str
 
 
 class Frame(_Record):
@@ -70,7 +123,16 @@ class LinkFit(_Record):
 
 
 class Description(_Record):
-    """Everything that a Robot is built from. A row of `spheres` is link, joint, centre and radius."""
+    """Everything that a Robot is built from.
+
+    Attributes:
+        spheres: Rows of link, joint, centre and radius.
+        partners: For each sphere, a hexadecimal bit mask of the later ones that it is paired with.
+        shapes: The true collision geometry, or None if the spheres are all that is known.
+        link_partners: Like `partners`, for the links in the order of `frames`. None if `shapes` is.
+        link_inertias: As `Body.inertia` in the link's own frame, for the links that hang from a movable joint.
+        scaling: The default factors on the velocity and acceleration limits.
+    """
 
     name: str
     bodies: tuple[Body, ...]
@@ -78,9 +140,20 @@ class Description(_Record):
     base_pose: tuple[float, float, float, float, float, float, float]
     locked: dict[str, float]
     spheres: tuple[tuple[str, int, Vector, float], ...] = ()
-    partners: tuple[str, ...] = ()  # For each sphere, a hexadecimal bit mask of the later ones that it is paired with.
+    partners: tuple[str, ...] = ()
     fit: dict[str, LinkFit] = {}
     notes: tuple[str, ...] = ()
+    shapes: tuple[StoredShape, ...] | None = None
+    meshes: dict[str, StoredMesh] = {}
+    link_partners: tuple[str, ...] | None = None
+    link_inertias: dict[str, Inertia] = {}
+    locked_joints: dict[str, LockedJoint] = {}
+    passive: tuple[str, ...] = ()
+    groups: dict[str, tuple[str, ...]] = {}
+    group: str | None = None
+    virtual_joint: VirtualJoint | None = None
+    planar_joints: tuple[str, ...] = ()
+    scaling: tuple[PositiveFloat, PositiveFloat] = (1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +177,13 @@ class Spheres:
 
     @classmethod
     def from_rows(cls, rows: tuple[tuple[str, int, Vector, float], ...]) -> "Spheres":
-        """From `Description.spheres`."""
+        """Return the spheres that `Description.spheres` lists."""
         link, joint, centre, radius = zip(*rows, strict=True) if rows else ((), (), (), ())
         return cls(np.array(joint, np.int64), np.array(centre, float).reshape(-1, 3), np.array(radius, float), link)
 
 
 def pack_pairs(pairs: NDArray[np.int64], count: int) -> tuple[str, ...]:
-    """Pairs (i < j) of `count` spheres as `Description.partners`, which is far shorter than their list."""
+    """Return pairs (i < j) of `count` items as `Description.partners`, which is far shorter than their list."""
     paired = np.zeros((count, count), dtype=bool)
     paired[pairs[:, 0], pairs[:, 1]] = True
     return tuple(row.tobytes().hex() for row in np.packbits(paired, axis=1))
@@ -135,9 +208,12 @@ def unpack_placement(placement: Placement) -> pin.SE3:
 
 
 def make_inertia(mass: float, centre: Array, tensor: Array) -> pin.Inertia:
-    """Pinocchio's constructor refuses a tensor with a negative moment, which real URDFs have and its reader accepts."""
+    """Return an inertia from its mass, centre of mass, and tensor about that centre."""
+    # Pinocchio's constructor refuses a tensor with a negative moment, which real URDFs have and its reader accepts.
     inertia = pin.Inertia.Zero()
-    inertia.mass, inertia.lever, inertia.inertia = float(mass), centre, tensor
+    inertia.mass = float(mass)
+    inertia.lever = centre
+    inertia.inertia = tensor
     return inertia
 
 
@@ -155,9 +231,8 @@ def build_model(description: Description) -> pin.Model:
         if index:
             joint = _joint_model(body)
             floating = body.kind == "floating"
-            limits = (
-                (np.inf, np.inf, -np.inf, np.inf) if floating else (body.effort, body.velocity, body.lower, body.upper)
-            )
+            lower, upper = body.soft_limits or (body.lower, body.upper)
+            limits = (np.inf, np.inf, -np.inf, np.inf) if floating else (body.effort, body.velocity, lower, upper)
             sizes = (joint.nv, joint.nv, joint.nq, joint.nq)
             model.addJoint(
                 body.parent, joint, unpack_placement(body.placement), body.name, *map(np.full, sizes, limits)
@@ -183,15 +258,20 @@ def _joint_model(body: Body) -> pin.JointModel:
     return (pin.JointModelRevoluteUnaligned if revolute else pin.JointModelPrismaticUnaligned)(np.array(body.axis))
 
 
+def coordinates(description: Description) -> list[Body]:
+    """Return the one-degree-of-freedom joints, in the order of the model's coordinates."""
+    return [body for body in description.bodies if body.kind in ("revolute", "prismatic")]
+
+
 def independent(description: Description) -> list[Body]:
     """The one-degree-of-freedom joints that follow no other."""
-    return [body for body in description.bodies if body.kind in ("revolute", "prismatic") and body.leader is None]
+    return [body for body in coordinates(description) if body.leader is None]
 
 
 def coupling(description: Description) -> tuple[Array, Array]:
     """The matrix and offset that give the model's joint positions from the independent ones."""
     columns = {body.name: column for column, body in enumerate(independent(description))}
-    bodies = [body for body in description.bodies if body.kind in ("revolute", "prismatic")]
+    bodies = coordinates(description)
     matrix = np.zeros((len(bodies), len(columns)))
     for row, body in enumerate(bodies):
         matrix[row, columns[body.leader or body.name]] = body.multiplier
@@ -201,7 +281,8 @@ def coupling(description: Description) -> tuple[Array, Array]:
 def postures(description: Description, count: int) -> Array:
     """Configurations of the model, shape (count, nq): home, then the same random ones within limits on every call."""
     joints = independent(description)
-    lower, upper = [body.lower for body in joints], [body.upper for body in joints]
+    lower = [body.lower for body in joints]
+    upper = [body.upper for body in joints]
     qs = np.random.default_rng(0).uniform(lower, upper, (count, len(joints)))
     qs[0] = [body.home for body in joints]
     matrix, offset = coupling(description)

@@ -1,7 +1,10 @@
 """Each link's collision geometry, gathered from the URDF, its meshes and the task file."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import coal
 import numpy as np
@@ -9,15 +12,15 @@ import pinocchio as pin
 
 from motionmem.errors import InputError, suggest
 from motionmem.motion import Array
-from motionmem.world.robots.description import Description, unpack_placement
+from motionmem.world.robots.description import Description, Frame, StoredShape, pack_placement, unpack_placement
 from motionmem.world.robots.joints import listed
+from motionmem.world.robots.shapes import MAX_TRIANGLES, mesh_tree, pack_mesh
 from motionmem.world.robots.sources import Sources
 from motionmem.world.robots.spec import RobotSpec
-from motionmem.world.robots.surfaces import primitive, read_mesh
+from motionmem.world.robots.surfaces import count_triangles, mesh_unit, primitive, read_mesh
 from motionmem.world.robots.urdf import Shape, Urdf
 
 MAX_SPHERES = 2000
-MAX_TRIANGLES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Geometry:
         placement: The link's frame in that joint's.
         given: Spheres to keep as they are, as rows of centre and radius, shape (k, 4).
         triangles: The surface to fit spheres to, shape (n, 3, 3).
+        shapes: Its collision elements, each with its file's triangles if it is a mesh.
     """
 
     name: str
@@ -36,24 +40,20 @@ class Geometry:
     placement: pin.SE3
     given: Array
     triangles: Array
+    shapes: tuple[tuple[Shape, Array | None], ...] = ()
 
     @cached_property
     def mesh(self) -> coal.BVHModelOBBRSS:
-        """All of it, for exact collision checks."""
+        """The whole geometry as one mesh, for exact collision checks."""
         balls = (primitive(Shape("sphere", row[3:], pin.SE3.Identity())) + row[:3] for row in self.given)
         corners = np.concatenate([self.triangles, *balls]).reshape(-1, 3)
-        mesh = coal.BVHModelOBBRSS()
-        mesh.beginModel(len(corners) // 3, len(corners))
-        mesh.addVertices(corners)
-        mesh.addTriangles(np.arange(len(corners), dtype=np.int64).reshape(-1, 3))
-        mesh.endModel()
-        return mesh
+        return mesh_tree(corners, np.arange(len(corners), dtype=np.int64).reshape(-1, 3))
 
 
 def gather_geometry(
     description: Description, urdf: Urdf, sources: Sources, spec: RobotSpec, need_meshes: bool, notes: list[str]
 ) -> list[Geometry]:
-    """The links that have any, sorted by joint and then name."""
+    """Return the geometry of each link that has some, sorted by joint and then name."""
     for name in spec.spheres:
         if name not in urdf.links:
             raise InputError(f"'robot.spheres': '{name}' is no link of {urdf.path}. {suggest(name, urdf.links)}")
@@ -70,24 +70,19 @@ def gather_geometry(
         if need_meshes:
             raise InputError(f"{urdf.path}: {problem}")
         notes.append(problem)
-    meshes = {filename: read_mesh(path) for filename, path in paths.items() if path}
-    if (count := sum(len(meshes.get(filename, ())) for _, filename in named)) > MAX_TRIANGLES:
-        raise InputError(f"{urdf.path}: its collision meshes have {count} triangles, and the limit is {MAX_TRIANGLES}.")
+    present = {filename: path for filename, path in paths.items() if path}
+    meshes = _read_meshes(present, Counter(filename for _, filename in named), urdf)
+    units = {filename: mesh_unit(path) for filename, path in present.items()}
 
     found = []
     for frame in sorted((f for f in description.frames if f.kind == "link"), key=lambda f: (f.joint, f.name)):
-        given, parts = list(spec.spheres.get(frame.name, ())), [np.empty((0, 3, 3))]
-        for shape in shapes[frame.name]:
-            if shape.kind == "sphere":
-                given.append((*shape.origin.translation, shape.size[0]))
-            elif shape.kind != "mesh" or shape.filename in meshes:
-                triangles = meshes[shape.filename] * shape.size if shape.kind == "mesh" else primitive(shape)
-                parts.append(triangles @ shape.origin.rotation.T + shape.origin.translation)
-        if given or len(parts) > 1:
-            rows = np.array(given, dtype=np.float64).reshape(-1, 4)
-            found.append(
-                Geometry(frame.name, frame.joint, unpack_placement(frame.placement), rows, np.concatenate(parts))
-            )
+        elements = [(_sphere(row), None) for row in spec.spheres.get(frame.name, ())] + [
+            (replace(shape, size=shape.size * units.get(shape.filename, 1.0)), meshes.get(shape.filename))
+            for shape in shapes[frame.name]
+            if shape.kind != "mesh" or shape.filename in meshes
+        ]
+        if elements:
+            found.append(_geometry(frame, elements))
     if (count := sum(len(each.given) for each in found)) > MAX_SPHERES:
         raise InputError(f"{urdf.path}: the robot has {count} collision spheres, and the limit is {MAX_SPHERES}.")
 
@@ -104,3 +99,62 @@ def gather_geometry(
                 'millimetres, add scale="0.001 0.001 0.001" to the <mesh>.'
             )
     return found
+
+
+def store_shapes(description: Description, links: list[Geometry]) -> Description:
+    """Return the description with the links' true shapes. A mesh that several links share is stored once."""
+    packed = {id(mesh): mesh for link in links for _, mesh in link.shapes if mesh is not None}
+    stored = {key: pack_mesh(mesh) for key, mesh in packed.items()}
+    shapes = tuple(
+        StoredShape.model_validate(
+            {
+                "link": link.name,
+                "kind": shape.kind,
+                "size": shape.size.tolist(),
+                "placement": pack_placement(shape.origin),
+                "mesh": "" if mesh is None else stored[id(mesh)][0],
+            }
+        )
+        for link in links
+        for shape, mesh in link.shapes
+    )
+    return description.model_copy(update={"shapes": shapes, "meshes": dict(stored.values())})
+
+
+def _read_meshes(paths: dict[str, Path], uses: Counter[str], urdf: Urdf) -> dict[str, Array]:
+    """Return each file's triangles. Files are counted before any is loaded, so that too many are refused at once."""
+    counts = dict.fromkeys(paths, 0)
+
+    def record(filename: str, count: int) -> None:
+        counts[filename] = count * uses[filename]
+        if (total := sum(counts.values())) > MAX_TRIANGLES:
+            raise InputError(
+                f"{urdf.path}: its collision meshes have at least {total} triangles, and the limit is {MAX_TRIANGLES}. "
+                f"Simplify them, above all {paths[max(counts, key=counts.__getitem__)]}."
+            )
+
+    for filename, path in paths.items():
+        record(filename, count_triangles(path))
+    meshes = {}
+    for filename, path in paths.items():
+        meshes[filename] = read_mesh(path)
+        record(filename, len(meshes[filename]))
+    return meshes
+
+
+def _sphere(row: tuple[float, float, float, float]) -> Shape:
+    return Shape("sphere", np.array(row[3:]), pin.SE3(np.eye(3), np.array(row[:3])))
+
+
+def _geometry(frame: Frame, elements: Sequence[tuple[Shape, Array | None]]) -> Geometry:
+    given = []
+    parts = [np.empty((0, 3, 3))]
+    for shape, mesh in elements:
+        if shape.kind == "sphere":
+            given.append((*shape.origin.translation, shape.size[0]))
+        else:
+            triangles = primitive(shape) if mesh is None else mesh * shape.size
+            parts.append(triangles @ shape.origin.rotation.T + shape.origin.translation)
+    rows = np.array(given, dtype=np.float64).reshape(-1, 4)
+    placement = unpack_placement(frame.placement)
+    return Geometry(frame.name, frame.joint, placement, rows, np.concatenate(parts), tuple(elements))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from motionmem.errors import InputError, suggest
@@ -29,11 +29,13 @@ class Joints:
         moving: Those in the model, with their final position and speed limits. A follower's leader is independent.
         positions: Every movable joint's position at home.
         base: The root's pose at home, if the posture has one.
+        mimics: Each follower's relation to its independent leader, whether they move or not.
     """
 
     moving: dict[str, Joint]
     positions: dict[str, float]
     base: tuple[float, ...] | None
+    mimics: dict[str, Mimic] = field(default_factory=dict)
 
 
 def listed(names: Iterable[str]) -> str:
@@ -57,7 +59,11 @@ def choose_joints(urdf: Urdf, srdf: Srdf, spec: RobotSpec, usual_posture: str | 
     if spec.free is not None:
         free = [name for name in leaders if name in spec.free]
     else:
-        free = [name for name in leaders if name not in spec.locked and not _pinned(urdf.movable[name], spec)]
+        wanted = leaders if spec.group is None else _group(urdf, srdf, spec, mimics)
+        free = [name for name in wanted if name not in spec.locked and not _pinned(urdf.movable[name], spec)]
+        if passive := [name for name in free if name in srdf.passive]:
+            notes.append(f"The SRDF's passive joints are held still: {listed(passive)}. Set where in 'locked'.")
+        free = [name for name in free if name not in passive]
     fingers = [name for name in _fingers(urdf, mimics) if name in free] if spec.free is None else []
     fingers = fingers if len(fingers) < len(free) else []
     free = [name for name in free if name not in fingers]
@@ -91,7 +97,23 @@ def choose_joints(urdf: Urdf, srdf: Srdf, spec: RobotSpec, usual_posture: str | 
     if fingers:
         held = listed(f"{name} at {positions[name]:g}" for name in fingers)
         notes.append(f"The gripper is held still: {held}. Set its position in 'locked', or move it with 'free'.")
-    return Joints(moving, positions, state.base)
+    return Joints(moving, positions, state.base, mimics)
+
+
+def _group(urdf: Urdf, srdf: Srdf, spec: RobotSpec, mimics: dict[str, Mimic]) -> list[str]:
+    """Return the independent joints of the planning group that `spec` names."""
+    name = spec.group or ""
+    if name not in srdf.groups:
+        hint = suggest(name, srdf.groups) if srdf.groups else "Give an 'srdf' that has it, or list joints in 'free'."
+        raise InputError(f"'robot.group': there is no planning group '{name}'. {hint}")
+    members = srdf.groups[name]
+    for joint in members:
+        if joint not in urdf.movable and joint not in srdf.passive and not spec.floating:
+            raise InputError(
+                f"'robot.group': '{name}' holds the virtual joint '{joint}', which an arm cannot move. "
+                "Choose a group without it, or list joints in 'free'."
+            )
+    return [joint for joint in urdf.movable if joint in members and joint not in mimics]
 
 
 def _check_names(urdf: Urdf, spec: RobotSpec, mimics: dict[str, Mimic]) -> None:

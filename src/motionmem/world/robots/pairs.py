@@ -1,7 +1,8 @@
-"""Chooses the sphere pairs to check for self-collision.
+"""Chooses the link pairs to check for self-collision, and the sphere pairs that the collision cost sees.
 
 Given spheres are the truth, so only their pairs that overlap in every posture are dropped. Fitted spheres stick out,
-and often overlap where close links do not. There the links' own geometry decides which pairs stay.
+and often overlap where close links do not. A cost on those would push the robot out of free postures, so they are
+thinned by sampling. The link pairs are not: only links that truly touch nearly always are left out.
 """
 
 import itertools
@@ -21,6 +22,7 @@ from motionmem.world.robots.srdf import Srdf
 from motionmem.world.robots.urdf import Urdf
 
 _POSTURES = 400
+_FEW_POSTURES = 12
 _NEAR = 3  # Links are close in the chain with up to this many moving joints between them.
 _OFTEN = 0.01  # The share of postures in which two spheres must overlap before the links' geometry is asked.
 _TOO_OFTEN = 0.03  # The share of postures with a false alarm above which a pair goes, if others do its work.
@@ -29,18 +31,27 @@ _CONTACTS = 8  # Found for each posture in which two links touch.
 
 @dataclass(frozen=True)
 class Choice:
-    """Sphere pairs, shape (m, 2); the links that lost needed ones for overlapping at home; and notes for the user."""
+    """What to check for self-collision.
+
+    Attributes:
+        pairs: The sphere pairs for the cost, shape (m, 2).
+        crowded: The links that lost needed sphere pairs, because those overlap at home.
+        notes: Sentences for the user.
+        links: The link pairs on which the true shapes decide.
+    """
 
     pairs: NDArray[np.int64]
     crowded: list[tuple[str, str]]
     notes: list[str]
+    links: tuple[tuple[str, str], ...] = ()
 
 
 class PairChooser:
     """Samples a robot's postures once, for any number of choices.
 
     Attributes:
-        poses: Each link's homogeneous placement at each posture, home first, shape (postures, 4, 4).
+        poses: Each link's homogeneous placement at each posture, home first, shape (postures, 4, 4). They are
+            relative to a fixed base.
     """
 
     def __init__(self, description: Description, links: list[Geometry], urdf: Urdf, srdf: Srdf) -> None:
@@ -50,6 +61,9 @@ class PairChooser:
         for placements, q in zip(joints, postures(description, _POSTURES), strict=True):
             pin.forwardKinematics(model, data, q)
             placements[:] = [each.homogeneous for each in data.oMi]
+        self._floating = any(body.kind == "floating" for body in description.bodies)
+        if not self._floating:
+            joints = np.linalg.inv(pin.XYZQUATToSE3(np.array(description.base_pose)).homogeneous) @ joints
         self.poses = {link.name: joints[:, link.joint] @ link.placement.homogeneous for link in links}
         self._links = links
         self._chains = {link.name: set(model.supports[link.joint]) for link in links}
@@ -63,12 +77,21 @@ class PairChooser:
             between = (far[:end] for end in range(len(near) + 1, len(far)))
             return far[: len(near)] == near and len(far) - len(near) <= _NEAR and solid.isdisjoint(between)
 
-        def wanted(a: Geometry, b: Geometry) -> bool:
+        self._candidates: list[tuple[Geometry, Geometry]] = []
+        self._adjacent: list[tuple[str, str]] = []
+        for a, b in itertools.combinations(links, 2):
             if a.joint == b.joint or frozenset((a.name, b.name)) in srdf.disabled:
-                return False
-            return (bool(srdf.disabled) and not _fitted(a, b)) or not adjacent(a, b)
+                continue
+            if (srdf.disabled and not _fitted(a, b)) or not adjacent(a, b):
+                self._candidates.append((a, b))
+            elif srdf.disabled and not self._mostly_touch(a, b):
+                # An SRDF that leaves adjacent links enabled means them to be checked, which only true shapes can do.
+                self._adjacent.append((a.name, b.name))
 
-        self._candidates = [pair for pair in itertools.combinations(links, 2) if wanted(*pair)]
+    def _mostly_touch(self, a: Geometry, b: Geometry) -> bool:
+        """Return whether two links touch at home, or in most of a few postures."""
+        touches = (len(self._contacts_at(a, b, posture)) > 0 for posture in range(_FEW_POSTURES))
+        return next(touches) or sum(touches) > _FEW_POSTURES / 2
 
     def choose(self, spheres: dict[str, Array]) -> Choice:
         """The pairs of `spheres`, which are rows of centre and radius in each link's frame, numbered in link order."""
@@ -77,7 +100,10 @@ class PairChooser:
             name: (rows[:, :3] @ self.poses[name][:, :3, :3].mT) + self.poses[name][:, None, :3, 3]
             for name, rows in spheres.items()
         }
-        pairs, crowded, touching, colliding = [np.empty((0, 2), np.int64)], [], [], []
+        pairs = [np.empty((0, 2), np.int64)]
+        crowded: list[tuple[str, str]] = []
+        touching: list[tuple[str, str]] = []
+        colliding: list[tuple[str, str]] = []
         for a, b in self._candidates:
             sides = [(centres[name], spheres[name][:, 3]) for name in (a.name, b.name)]
             overlaps = _overlaps(*sides[0], *sides[1])
@@ -105,11 +131,13 @@ class PairChooser:
 
         found = (
             (touching, "These links touch in most postures, and are not checked against each other: {}."),
-            (crowded, "These links are close at home, and their closest parts are not checked for contact: {}."),
+            # A floating robot is checked on its sphere pairs alone.
+            (crowded * self._floating, "These links are close at home, and their closest parts are not checked: {}."),
             (colliding, "At home the robot collides with itself: {}. Set 'posture', or disable the pairs in an SRDF."),
         )
         notes = [text.format(listed(" with ".join(pair) for pair in links)) for links, text in found if links]
-        return Choice(np.concatenate(pairs), crowded, notes)
+        checked = [(a.name, b.name) for a, b in self._candidates if (a.name, b.name) not in touching]
+        return Choice(np.concatenate(pairs), crowded, notes, (*checked, *self._adjacent))
 
     def _contacts_at(self, a: Geometry, b: Geometry, posture: int) -> Array:
         """Points in the world at which two links' true surfaces meet, shape (k, 3)."""

@@ -28,6 +28,7 @@ class Sources:
     rotors: bool
     folders: tuple[Path, ...]
     packages: dict[str, Path]
+    joint_limits: Path | None = None
 
     def find_mesh(self, filename: str) -> Path | None:
         """The file that a URDF's <mesh filename> stands for, if there is one."""
@@ -69,8 +70,9 @@ def find_sources(spec: RobotSpec, base: Path) -> Sources:
         if not folder.is_dir():
             raise InputError(f"'robot.packages' names {folder}, which is not a folder.")
     srdf = place(spec.srdf) if spec.srdf else None
+    joint_limits = place(spec.joint_limits) if spec.joint_limits else None
     if spec.urdf:
-        return Sources(place(spec.urdf), srdf, None, True, folders, packages)
+        return Sources(place(spec.urdf), srdf, None, True, folders, packages, joint_limits)
 
     import example_robot_data
 
@@ -86,4 +88,4 @@ def find_sources(spec: RobotSpec, base: Path) -> Sources:
     if srdf is None and loader.srdf_filename:
         srdf = root / loader.srdf_subpath / loader.srdf_filename
     urdf = root / loader.urdf_subpath / loader.urdf_filename
-    return Sources(urdf, srdf, loader.ref_posture, loader.has_rotor_parameters, folders, packages)
+    return Sources(urdf, srdf, loader.ref_posture, loader.has_rotor_parameters, folders, packages, joint_limits)

@@ -23,7 +23,9 @@ def _as_list(value: Any) -> Any:
 FilePath = Annotated[Path, BeforeValidator(_as_path)]
 
 
-class _Block(BaseModel):
+class Block(BaseModel):
+    """A block of a user's file, in which an unknown key is an error and a blank one is absent."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
     @model_validator(mode="before")
@@ -32,21 +34,25 @@ class _Block(BaseModel):
         return without_blanks(cls, data)
 
 
-class Limits(_Block):
+class Limits(Block):
     """Limits that replace the URDF's. Each is one value for every joint, or a map from joint name to value.
 
     Attributes:
         position: Lower and upper, rad or m.
         velocity: In rad/s or m/s.
         effort: In Nm or N.
+        acceleration: In rad/s^2 or m/s^2. A URDF has none.
+        jerk: In rad/s^3 or m/s^3. A URDF has none.
     """
 
     position: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
     velocity: Positive | dict[str, Positive] | None = None
     effort: Positive | dict[str, Positive] | None = None
+    acceleration: Positive | dict[str, Positive] | None = None
+    jerk: Positive | dict[str, Positive] | None = None
 
 
-class Fit(_Block):
+class Fit(Block):
     """How closely spheres follow the collision geometry.
 
     Attributes:
@@ -58,19 +64,34 @@ class Fit(_Block):
     budget: Annotated[int, Field(ge=1, le=2000)] | None = None
 
 
-class RobotSpec(_Block):
+class Base(Block):
+    """Where the root link stands in the world.
+
+    Attributes:
+        position: In metres.
+        orientation: A quaternion, x, y, z, w.
+    """
+
+    position: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)
+    orientation: tuple[Number, Number, Number, Number] = (0.0, 0.0, 0.0, 1.0)
+
+
+class RobotSpec(Block):
     """Which robot to load, and how.
 
     Attributes:
         urdf: The robot's file. Give this or `name`.
         name: A robot of example-robot-data, which brings its SRDF and reference posture.
-        srdf: Gives the link pairs that need no collision check, named postures and rotor inertias.
+        srdf: Gives the link pairs that need no collision check, planning groups, named postures and rotor inertias.
+        group: The SRDF's planning group whose joints move. Give this or `free`.
         free: The only joints that move.
         locked: Joints that are held, as names or as a map from name to position.
         posture: An SRDF state's name, or a map from joint name to position. Gives home, and where joints are held.
         floating: Whether the root link is free in space.
         packages: Where `package://` resolves: folders that hold packages, or a map from package name to its folder.
-        limits: Replace the URDF's.
+        base: Where the root link stands, or for a floating one, where it is at home.
+        joint_limits: MoveIt's joint_limits.yaml, whose limits replace the URDF's.
+        limits: Replace those of the URDF and of `joint_limits`.
         armature: Rotor inertia as seen at the joint, kg m^2: one value, or a map from joint name to value.
         spheres: For a link, rows of x, y, z, radius in its frame, m. They replace its collision geometry.
         fit: How closely fitted spheres follow the other links.
@@ -88,11 +109,16 @@ class RobotSpec(_Block):
     armature: NonNegative | dict[str, NonNegative] | None = None
     spheres: dict[str, list[tuple[Number, Number, Number, Positive]]] = {}
     fit: Fit = Fit()
+    group: str | None = None
+    joint_limits: FilePath | None = None
+    base: Base | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.urdf is None) == (self.name is None):
             raise ValueError("give either 'urdf', the path of a file, or 'name', a robot of example-robot-data")
+        if self.group is not None and self.free is not None:
+            raise ValueError("'group' and 'free' both say which joints move. Remove one")
         if both := sorted(set(self.free or ()) & set(self.locked)):
             raise ValueError(f"the joint '{both[0]}' is in both 'free' and 'locked'. Remove it from one")
         return self

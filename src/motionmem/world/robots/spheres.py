@@ -57,7 +57,15 @@ def add_collision_model(
             f"set 'spheres: {{{bulky[0]}: []}}'."
         )
     pairs = drop_unreachable(description, Spheres.from_rows(rows), choice.pairs) if covers.spheres else choice.pairs
-    return description.model_copy(update={"spheres": rows, "partners": pack_pairs(pairs, len(rows)), "fit": report})
+    number = {frame.name: index for index, frame in enumerate(f for f in description.frames if f.kind == "link")}
+    linked = np.array([sorted((number[a], number[b])) for a, b in choice.links], dtype=np.int64).reshape(-1, 2)
+    update = {
+        "spheres": rows,
+        "partners": pack_pairs(pairs, len(rows)),
+        "link_partners": pack_pairs(linked, len(number)),
+        "fit": report,
+    }
+    return description.model_copy(update=update)
 
 
 class _Covers:

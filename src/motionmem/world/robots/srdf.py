@@ -1,11 +1,15 @@
-"""Reads an SRDF: the link pairs that need no check, named postures and rotor inertias."""
+"""Reads an SRDF: planning groups, passive and virtual joints, link pairs to skip, postures and rotor inertias."""
 
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from motionmem.errors import InputError
-from motionmem.world.robots.urdf import Urdf, numbers, read_robot_xml
+from motionmem.world.robots.description import VirtualJoint
+from motionmem.world.robots.urdf import Urdf, numbers, planar_coordinates, read_robot_xml
+
+MAX_GROUPS = 200
 
 
 @dataclass(frozen=True)
@@ -18,11 +22,21 @@ class State:
 
 @dataclass(frozen=True)
 class Srdf:
-    """What an SRDF says. `armature` is in kg m^2, by joint name."""
+    """What an SRDF says.
+
+    Attributes:
+        disabled: The link pairs that need no collision check.
+        armature: In kg m^2, by joint name.
+        groups: Each planning group's movable joints, in the URDF's order, after the virtual joint if it has that.
+        passive: The joints that no motor drives.
+    """
 
     disabled: frozenset[frozenset[str]] = frozenset()
     states: dict[str, State] = field(default_factory=dict)
     armature: dict[str, float] = field(default_factory=dict)
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    passive: frozenset[str] = frozenset()
+    virtual_joint: VirtualJoint | None = None
 
 
 def read_srdf(path: Path, urdf: Urdf) -> Srdf:
@@ -51,6 +65,8 @@ def read_srdf(path: Path, urdf: Urdf) -> Srdf:
             where = f"{path}: joint '{key}' of the state '{name}'"
             if count == 7:
                 base = tuple(numbers(joint, "value", where, 7).tolist())
+            elif count == 3 and (key not in urdf.movable or urdf.movable[key].kind == "planar"):
+                joints.update(zip(planar_coordinates(key), numbers(joint, "value", where, 3).tolist(), strict=True))
             elif key in urdf.movable and count == 2:
                 cosine, sine = numbers(joint, "value", where, 2)
                 joints[key] = math.atan2(sine, cosine)
@@ -63,4 +79,55 @@ def read_srdf(path: Path, urdf: Urdf) -> Srdf:
         where = f"{path}: the rotor of '{joint.get('name')}'"
         inertia, ratio = (float(numbers(joint, key, where, 1)[0]) for key in ("mass", "gear_ratio"))
         armature[joint.get("name", "")] = abs(inertia) * ratio**2
-    return Srdf(frozenset(disabled - pairs("enable_collisions")), states, armature)
+    virtual = _virtual_joint(robot, urdf, path)
+    passive = frozenset(_name(each) for each in robot.iter("passive_joint"))
+    groups = _groups(robot, urdf, virtual)
+    return Srdf(frozenset(disabled - pairs("enable_collisions")), states, armature, groups, passive, virtual)
+
+
+def _name(element: Element, key: str = "name") -> str:
+    return element.get(key, "").strip()
+
+
+def _virtual_joint(robot: Element, urdf: Urdf, path: Path) -> VirtualJoint | None:
+    """Return the virtual joint that holds the root link. MoveIt, too, skips one that holds another link."""
+    for element in robot.findall("virtual_joint"):
+        if _name(element, "child_link") == urdf.root:
+            fields = {
+                "name": _name(element),
+                "kind": _name(element, "type").lower(),
+                "parent_frame": _name(element, "parent_frame").lstrip("/"),
+            }
+            if fields["kind"] not in ("fixed", "floating", "planar"):
+                raise InputError(f"{path}: the virtual joint '{fields['name']}' must be fixed, floating or planar.")
+            return VirtualJoint.model_validate(fields)
+    return None
+
+
+def _groups(robot: Element, urdf: Urdf, virtual: VirtualJoint | None) -> dict[str, tuple[str, ...]]:
+    """Return each group's movable joints: those that it names, its links' parents, its chains' and its subgroups'."""
+    outer = [virtual.name] if virtual and virtual.kind != "fixed" else []
+    parents = {joint.child: joint.name for joint in urdf.joints} | {urdf.root: outer[0] if outer else ""}
+    own: dict[str, set[str]] = {}
+    subgroups: dict[str, set[str]] = {}
+    for group in robot.findall("group"):
+        joints = own.setdefault(_name(group), set())
+        joints.update(_name(each) for tag in ("joint", "passive_joint") for each in group.findall(tag))
+        joints.update(parents.get(_name(link), "") for link in group.findall("link"))
+        for chain in group.findall("chain"):
+            base, tip = _name(chain, "base_link"), _name(chain, "tip_link")
+            if base in urdf.links and tip in urdf.links:
+                joints.update(set(urdf.above[base]) ^ set(urdf.above[tip]))
+        subgroups.setdefault(_name(group), set()).update(map(_name, group.findall("group")))
+    if len(own) > MAX_GROUPS:
+        raise InputError(f"The SRDF of {urdf.path} has {len(own)} groups, and the limit is {MAX_GROUPS}.")
+    groups = {}
+    for name in own:
+        members: set[str] = set()
+        pending = {name}
+        while pending:
+            members |= pending
+            pending = {each for member in pending for each in subgroups[member] if each in own} - members
+        joints = set().union(*(own[member] for member in members))
+        groups[name] = tuple(joint for joint in (*outer, *urdf.movable) if joint in joints)
+    return groups

@@ -1,6 +1,8 @@
 """Collision shapes as triangles."""
 
 import itertools
+import math
+import re
 from pathlib import Path
 
 import coal
@@ -13,13 +15,60 @@ from motionmem.world.robots.urdf import Shape
 
 MAX_MESH_BYTES = 128 * 2**20
 _SIDES = 24
+_DECLARED_FACES = {
+    ".ply": rb"\nelement face (\d{1,12})",
+    ".off": rb"\A\w{0,4}OFF\s+\d+[ \t]+(\d{1,12})",
+    ".dae": rb"""<(?:triangles|polylist|polygons)\s[^<>]*?\bcount=["'](\d{1,12})""",
+}
+
+
+def count_triangles(path: Path) -> int:
+    """Return a quick lower bound on an STL, OBJ, PLY, OFF or COLLADA file's triangles. Other formats give zero."""
+    content = _content(path)
+    suffix = path.suffix.lower()
+    if suffix == ".stl":
+        declared = int.from_bytes(content[80:84], "little")
+        return declared if 0 <= len(content) - 84 - 50 * declared < 50 else content.count(b"endfacet")
+    if suffix == ".obj":
+        return content.count(b"\nf ")
+    pattern = _DECLARED_FACES.get(suffix)
+    return sum(map(int, re.findall(pattern, content))) if pattern else 0
+
+
+def mesh_unit(path: Path) -> float:
+    """Return the length of a mesh file's unit, m. Of the usual formats, only COLLADA states one."""
+    if path.suffix.lower() != ".dae":
+        return 1.0
+    # The file's own <asset> comes before its libraries, whose parts may have assets too.
+    header = re.sub(rb"(?s)<!--.*?(?:-->|$)", b"", _content(path).partition(b"<library_")[0])
+    found = re.search(rb"""<unit\s[^<>]*?\bmeter\s*=\s*["']([^"'<>]*)""", header)
+    text = found[1].decode(errors="replace") if found else "1"
+    try:
+        unit = float(text.replace(",", "."))
+    except ValueError:
+        unit = math.nan
+    if not 0 < unit < math.inf:
+        raise InputError(f'The mesh {path} has <unit meter="{text[:40]}">, which must be a positive number.')
+    return unit
+
+
+def _content(path: Path) -> bytes:
+    _check_size(path)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The mesh {path} cannot be read: {error.strerror}.") from None
+
+
+def _check_size(path: Path) -> None:
+    if (size := path.stat().st_size) > MAX_MESH_BYTES:
+        raise InputError(f"The mesh {path} is {size / 2**20:.0f} MB, and the limit is {MAX_MESH_BYTES // 2**20} MB.")
 
 
 def read_mesh(path: Path) -> Array:
-    """A mesh file's triangles, shape (n, 3, 3), as Pinocchio would load them."""
+    """Return a mesh file's triangles in the file's own unit, shape (n, 3, 3), as Pinocchio would load them."""
     remedy = "Export it again as STL, or give the link's spheres under 'robot.spheres' in the task file."
-    if (size := path.stat().st_size) > MAX_MESH_BYTES:
-        raise InputError(f"The mesh {path} is {size / 2**20:.0f} MB, and the limit is {MAX_MESH_BYTES // 2**20} MB.")
+    _check_size(path)
     try:
         mesh = coal.MeshLoader().load(str(path))
         corners = (mesh.tri_indices(index) for index in range(mesh.num_tris))
@@ -53,13 +102,13 @@ def primitive(shape: Shape) -> Array:
 
 
 def area(triangles: Array) -> float:
-    """In square metres."""
+    """Return the triangles' total area, m^2."""
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     return float(np.linalg.norm(normals, axis=1).sum() / 2)
 
 
 def subdivide(triangles: Array, edge: float) -> Array:
-    """The same surface, with no edge longer than `edge`."""
+    """Return the same surface with no edge longer than `edge`."""
     done = []
     while len(triangles):
         sides = triangles - triangles[:, [1, 2, 0]]

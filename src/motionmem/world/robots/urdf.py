@@ -4,7 +4,7 @@ Pinocchio's reader is not used: it reports faults on standard error, skips what 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -19,7 +19,7 @@ from motionmem.world.text import read_xml
 
 MAX_LINKS = 1000
 
-_JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+_JOINT_TYPES = ("revolute", "continuous", "prismatic", "planar", "fixed")
 _SIZES = {
     "box": (("size", 3),),
     "cylinder": (("radius", 1), ("length", 1)),
@@ -58,7 +58,7 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A joint, placed in its parent link's frame. Limits that the file omits are zero."""
+    """A joint, placed in its parent link's frame. Limits that the file omits are zero, and soft ones infinite."""
 
     name: str
     kind: str
@@ -71,6 +71,9 @@ class Joint:
     velocity: float
     effort: float
     mimic: Mimic | None
+    soft_limits: tuple[float, float] = (-math.inf, math.inf)
+    friction: float = 0.0
+    damping: float = 0.0
 
     def motion(self, position: float) -> pin.SE3:
         """The child link's frame in the joint's."""
@@ -119,13 +122,23 @@ def read_urdf(path: Path) -> Urdf:
         raise InputError(f"{path} has {len(robot.findall('link'))} links, but a URDF needs from 1 to {MAX_LINKS}.")
     links = [_link(element, path) for element in robot.findall("link")]
     joints = [_joint(element, path) for element in robot.findall("joint")]
+    return make_urdf(path, robot.get("name") or path.stem, links, joints)
+
+
+def make_urdf(path: Path, name: str, links: list[Link], joints: list[Joint]) -> Urdf:
+    """Return the tree of these links and joints, or say why they are none."""
     for kind, names in (("link", [link.name for link in links]), ("joint", [joint.name for joint in joints])):
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"{path}: two {kind}s are named '{twice}'. Rename one.")
     by_name = {link.name: link for link in links}
     root, ordered = _tree(by_name, joints, path)
-    return Urdf(path, robot.get("name") or path.stem, root, by_name, ordered)
+    return Urdf(path, name, root, by_name, ordered)
+
+
+def planar_coordinates(joint: str) -> tuple[str, str, str]:
+    """Return MoveIt's names for a planar joint's coordinates."""
+    return f"{joint}/x", f"{joint}/y", f"{joint}/theta"
 
 
 def read_robot_xml(path: Path, kind: str) -> Element:
@@ -154,7 +167,7 @@ def numbers(element: Element | None, key: str, where: str, default: tuple[float,
     except ValueError:
         values = []
     # Exporters write "no limit" as infinity or as a huge number.
-    largest = math.inf if element.tag == "limit" else 1e9
+    largest = math.inf if element.tag in ("limit", "safety_controller") else 1e9
     if len(values) != count or not all(abs(value) <= largest for value in values):
         wanted = "a finite number" if count == 1 else f"{count} finite numbers with spaces between"
         raise InputError(f'{where}: <{element.tag} {key}="{text[:80]}"> must be {wanted}, with a point for decimals.')
@@ -207,7 +220,7 @@ def _joint(element: Element, path: Path) -> Joint:
     name = _name(element, "name", f"{path}: a <joint>")
     where = f"{path}: joint '{name}'"
     kind = _name(element, "type", where).lower()
-    if kind in ("floating", "planar"):
+    if kind == "floating":
         raise InputError(
             f"{where} is {kind}, which is not supported. Make it fixed; for a free base, also put 'floating: true' "
             "under 'robot' in the task file."
@@ -217,7 +230,7 @@ def _joint(element: Element, path: Path) -> Joint:
     parent, child = (_name(element.find(end), "link", f"{where}: <{end}>") for end in ("parent", "child"))
     if kind == "fixed":
         return Joint(name, kind, parent, child, _origin(element, where), np.zeros(3), 0, 0, 0, 0, None)
-    axis = numbers(element.find("axis"), "xyz", where, (1, 0, 0))
+    axis = numbers(element.find("axis"), "xyz", where, (0, 0, 1) if kind == "planar" else (1, 0, 0))
     if np.linalg.norm(axis) < 1e-9:
         raise InputError(f'{where} has a zero axis. Give its direction, such as <axis xyz="0 0 1"/>.')
     keys = ("lower", "upper", "velocity", "effort")
@@ -227,7 +240,17 @@ def _joint(element: Element, path: Path) -> Joint:
         multiplier, offset = numbers(tag, "multiplier", where, (1,))[0], numbers(tag, "offset", where, (0,))[0]
         mimic = Mimic(_name(tag, "joint", f"{where}: <mimic>"), float(multiplier), float(offset))
     axis /= np.linalg.norm(axis)
-    return Joint(name, kind, parent, child, _origin(element, where), axis, lower, upper, velocity, effort, mimic)
+    joint = Joint(name, kind, parent, child, _origin(element, where), axis, lower, upper, velocity, effort, mimic)
+    friction, damping = (abs(numbers(element.find("dynamics"), key, where, (0,))[0]) for key in ("friction", "damping"))
+    return replace(joint, soft_limits=_soft_limits(element, where), friction=float(friction), damping=float(damping))
+
+
+def _soft_limits(joint: Element, where: str) -> tuple[float, float]:
+    safety = joint.find("safety_controller")
+    lower = float(numbers(safety, "soft_lower_limit", where, (-math.inf,))[0])
+    upper = float(numbers(safety, "soft_upper_limit", where, (math.inf,))[0])
+    # Exporters write two zeros for soft limits that were never filled in.
+    return (-math.inf, math.inf) if lower == upper == 0 else (lower, upper)
 
 
 def _tree(links: dict[str, Link], joints: list[Joint], path: Path) -> tuple[str, tuple[Joint, ...]]:
