@@ -2,10 +2,11 @@
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import ArrayLike
 
 from motionmem import _native
 from motionmem.errors import InputError, suggest
-from motionmem.motion import Scene
+from motionmem.motion import Array, Scene
 from motionmem.world.robots.robot import Robot
 
 SWEEP_STEP = 0.01  # rad between collision checks along a path
@@ -30,12 +31,44 @@ def make_kinematics(robot: Robot) -> _native.Kinematics:
     return _native.Kinematics(np.array(rows, dtype=np.float64), base_q + n, base_v + n)
 
 
-def make_collider(robot: Robot, scene: Scene | None = None) -> _native.Collider:
-    spheres = robot.spheres
-    table = np.column_stack([spheres.joint, spheres.centre.reshape(-1, 3), spheres.radius]).astype(np.float64)
-    collider = _native.Collider(make_kinematics(robot), table, robot.pairs.reshape(-1, 2).astype(np.float64))
+class Collider(_native.Collider):
+    """A robot's collision checks and collision cost, in one scene at a time."""
+
+    def __init__(self, robot: Robot) -> None:
+        spheres = robot.spheres
+        table = np.column_stack([spheres.joint, spheres.centre.reshape(-1, 3), spheres.radius]).astype(np.float64)
+        super().__init__(make_kinematics(robot), table, robot.pairs.reshape(-1, 2).astype(np.float64))
+        self.links, self.scene = spheres.link, Scene()
+
+    def set_scene(self, scene: Scene, table: Array | None = None, sources: ArrayLike | None = None) -> None:
+        if scene.held or scene.padding or (scene.table[:, 0] > 3).any():
+            raise InputError("Only boxes, cylinders, spheres and capsules can be checked.")
+        self.set_obstacles(scene.table if table is None else table)
+        self.scene = scene
+
+    def first_collision(self, qs: Array, step: float, deviation: Array | None = None, /) -> int:
+        return super().first_collision(qs, step)
+
+    def allow_near(self, qs: Array) -> None:
+        pass
+
+    def clearance(self, q: Array) -> float:
+        return self.nearest(q, False)[0]
+
+    def contact(self, q: Array) -> str | None:
+        distance, sphere, other, with_self = self.nearest(q, True)
+        if distance >= 0:
+            return None
+        if with_self:
+            return f"{self.links[sphere]} touches the robot's own {self.links[other]}"
+        obstacle = self.scene.obstacles[other]
+        return f"{self.links[sphere]} touches the {obstacle.shape} '{obstacle.name or other}'"
+
+
+def make_collider(robot: Robot, scene: Scene | None = None) -> Collider:
+    collider = Collider(robot)
     if scene:
-        collider.set_obstacles(scene.table)
+        collider.set_scene(scene)
     return collider
 
 

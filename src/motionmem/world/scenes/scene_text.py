@@ -20,7 +20,7 @@ _REMEDIES = {
 
 def check_shape(shape: str, where: str) -> None:
     """Refuse a shape that no Obstacle can stand for."""
-    if shape not in SHAPES:
+    if shape not in SHAPES or shape in _REMEDIES:
         remedy = _REMEDIES.get(shape) or suggest(shape, SHAPES)
         raise InputError(f"{where} has the shape '{shape[:40]}', which is not supported. {remedy}")
 
