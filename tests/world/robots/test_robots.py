@@ -6,39 +6,11 @@ import example_robot_data
 import numpy as np
 import pinocchio as pin
 import pytest
+from urdf_parts import ARM, INERTIAL, LIMIT, TETRAHEDRON, joint, noted
 
 from motionmem.errors import InputError
 from motionmem.world import Robot, RobotSpec, load_robot
 from motionmem.world.robots.sources import find_sources
-
-INERTIAL = '<inertial><origin xyz=".1 0 0"/><mass value="1"/><inertia ixx=".01" iyy=".01" izz=".01"/></inertial>'
-BALL = '<collision><origin xyz=".15 0 0"/><geometry><sphere radius=".05"/></geometry></collision>'
-LIMIT = '<limit lower="-2" upper="2" velocity="3" effort="40"/>'
-TETRAHEDRON = "v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nv 0 0 0.1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
-
-
-def joint(name, parent, kind="revolute", inside=LIMIT, link=INERTIAL + BALL):
-    """A joint 0.3 m along its parent, with the link "NAME_link" that it moves."""
-    return (
-        f'<link name="{name}_link">{link}</link><joint name="{name}" type="{kind}"><parent link="{parent}_link"/>'
-        f'<child link="{name}_link"/><origin xyz=".3 0 0"/><axis xyz="0 2 0"/>{inside}</joint>'
-    )
-
-
-ARM = joint("a", "base") + joint("b", "a") + joint("c", "b")
-
-
-@pytest.fixture
-def load(write, tmp_path):
-    def load(body=ARM, path="arm.urdf", need_meshes=True, **keys):
-        write(path, f'<robot name="arm" xmlns:xacro="http://ros.org/wiki/xacro"><link name="base_link"/>{body}</robot>')
-        return load_robot(RobotSpec(urdf=path, **keys), tmp_path, need_meshes=need_meshes)
-
-    return load
-
-
-def noted(robot, words):
-    return any(words in note for note in robot.notes)
 
 
 @pytest.mark.parametrize(("name", "floating"), [("ur5", False), ("panda", False), ("go1", True), ("hector", True)])
@@ -227,8 +199,8 @@ def test_missing_and_damaged_meshes(load, write):
 
 
 REFUSED = {
-    "is unexpanded xacro. Expand it": (ARM + '<xacro:include filename="a"/>', {}),
-    'lower=".{-pi}" is unexpanded xacro': (ARM.replace('"-2"', '"${-pi}"'), {}),
+    "cannot be read as xacro: No such file": (ARM + '<xacro:include filename="a"/>', {}),
+    """name 'tau_' is not defined""": (ARM.replace('"-2"', '"${-tau_}"'), {}),
     "joint 'a'.*point for decimals": (ARM.replace('".3 0 0"', '"0,3 0 0"'), {}),
     "'d' is floating": (ARM + joint("d", "c", "floating"), {}),
     "'d' has the limits 0 to 0": (ARM + joint("d", "c", "prismatic", ""), {}),

@@ -16,10 +16,10 @@ from motionmem.world.robots.joints import Joints, choose_joints, setting
 from motionmem.world.robots.limits import add_limits
 from motionmem.world.robots.limits_file import LimitsFile, merge_limits, read_limits_file
 from motionmem.world.robots.planar import add_virtual_joint, planar_names, split_planar_joints, with_coordinates
+from motionmem.world.robots.reading import Files, read_files
 from motionmem.world.robots.sources import find_sources
 from motionmem.world.robots.spec import RobotSpec
-from motionmem.world.robots.srdf import Srdf, read_srdf
-from motionmem.world.robots.urdf import Urdf, read_urdf
+from motionmem.world.robots.urdf import Urdf, planar_coordinates
 from motionmem.world.robots.variants import with_base
 
 _ORIGIN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
@@ -32,21 +32,21 @@ def describe(spec: RobotSpec, base: Path, need_meshes: bool) -> Description:
     from motionmem.world.robots.spheres import add_collision_model
 
     notes: list[str] = []
-    sources = find_sources(spec, base)
-    urdf = read_urdf(sources.urdf)
+    files = read_files(find_sources(spec, base), spec, notes)
+    sources = files.sources
     if spec.name and spec.name.lower() == "ur3" and "ur3" not in sources.urdf.name:
         notes.append(f"example-robot-data gives {sources.urdf.name} for 'ur3'. For a UR3, use the name 'ur3_limited'.")
-    srdf = read_srdf(sources.srdf, urdf) if sources.srdf else Srdf()
-    urdf = add_virtual_joint(urdf, srdf, spec)
+    urdf = add_virtual_joint(files.urdf, files.srdf, spec)
     planar = planar_names(urdf)
     urdf = split_planar_joints(urdf, spec, notes)
-    spec, srdf = with_coordinates(spec, srdf, planar)
+    spec, srdf = with_coordinates(spec, files.srdf, planar)
     file = LimitsFile()
     if sources.joint_limits:
         file = read_limits_file(sources.joint_limits)
         spec = spec.model_copy(update={"limits": merge_limits(file, sources.joint_limits, spec.limits, urdf, notes)})
 
     joints = choose_joints(urdf, srdf, spec, sources.posture, notes)
+    _check_moving(joints, files)
     description = _weld(urdf, joints, spec, srdf.armature if sources.rotors else {})
     description = add_limits(description, urdf, spec.limits)
     if spec.base:
@@ -74,6 +74,21 @@ def unit_pose(pose: Any, name: str) -> Array:
     if not 1e-6 < norm < 1e6:
         raise InputError(f"The orientation of {name} is no rotation. Write [0, 0, 0, 1] for none.")
     return np.concatenate([values[:3], values[3:] / norm])
+
+
+def _check_moving(joints: Joints, files: Files) -> None:
+    """Refuse to move a joint whose motion is constrained in a way that a tree of independent joints cannot keep."""
+    for name in sorted(files.constrained & joints.moving.keys()):
+        raise InputError(
+            f"{files.sources.urdf}: an equality constraint binds the joint '{name}', as in a closed loop, so it can "
+            "only be held still. Remove it from 'robot.free'."
+        )
+    for name, model in files.srdf.nonholonomic.items():
+        if joints.moving.keys() & planar_coordinates(name)[:2]:
+            raise InputError(
+                f"{files.sources.srdf}: the planar joint '{name}' has the motion model '{model}', but only a holonomic "
+                "base can be moved. Put it in 'robot.locked'."
+            )
 
 
 def _locked_joints(urdf: Urdf, joints: Joints, spec: RobotSpec) -> dict[str, LockedJoint]:

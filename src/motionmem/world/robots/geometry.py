@@ -22,6 +22,9 @@ from motionmem.world.robots.urdf import Shape, Urdf
 
 MAX_SPHERES = 2000
 
+_KINDS = ("box", "cylinder", "sphere", "capsule", "mesh")
+_UNIT_NOT_READ = (".fbx", ".3mf", ".amf", ".x3d")
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -58,7 +61,8 @@ def gather_geometry(
         if name not in urdf.links:
             raise InputError(f"'robot.spheres': '{name}' is no link of {urdf.path}. {suggest(name, urdf.links)}")
     shapes = {name: () if name in spec.spheres else link.shapes for name, link in urdf.links.items()}
-    named = [(name, shape.filename) for name, each in shapes.items() for shape in each if shape.kind == "mesh"]
+    named = [(name, shape.filename) for name, each in shapes.items() for shape in each if shape.filename]
+    _check_kinds(shapes, urdf)
     paths = {filename: sources.find_mesh(filename) for _, filename in named}
     if missing := [(name, filename) for name, filename in named if paths[filename] is None]:
         problem = (
@@ -73,13 +77,18 @@ def gather_geometry(
     present = {filename: path for filename, path in paths.items() if path}
     meshes = _read_meshes(present, Counter(filename for _, filename in named), urdf)
     units = {filename: mesh_unit(path) for filename, path in present.items()}
+    if unknown := [path.name for path in present.values() if path.suffix.lower() in _UNIT_NOT_READ]:
+        notes.append(f"These meshes are taken to be in metres, whatever unit they state: {listed(unknown)}.")
 
     found = []
     for frame in sorted((f for f in description.frames if f.kind == "link"), key=lambda f: (f.joint, f.name)):
         elements = [(_sphere(row), None) for row in spec.spheres.get(frame.name, ())] + [
-            (replace(shape, size=shape.size * units.get(shape.filename, 1.0)), meshes.get(shape.filename))
+            (
+                replace(shape, size=shape.size * units.get(shape.filename, 1.0)),
+                meshes.get(shape.filename, shape.triangles),
+            )
             for shape in shapes[frame.name]
-            if shape.kind != "mesh" or shape.filename in meshes
+            if not shape.filename or shape.filename in meshes
         ]
         if elements:
             found.append(_geometry(frame, elements))
@@ -119,6 +128,18 @@ def store_shapes(description: Description, links: list[Geometry]) -> Description
         for shape, mesh in link.shapes
     )
     return description.model_copy(update={"shapes": shapes, "meshes": dict(stored.values())})
+
+
+def _check_kinds(shapes: dict[str, tuple[Shape, ...]], urdf: Urdf) -> None:
+    for name, each in shapes.items():
+        for kind in sorted({shape.kind for shape in each} - set(_KINDS)):
+            raise InputError(
+                f"{urdf.path}: '{name}' has a {kind}, which cannot be part of a robot. Put it in the task's scene, and "
+                f"leave this body's geometry out with 'spheres: {{{name}: []}}' under 'robot'."
+            )
+    inline = (shape.triangles for each in shapes.values() for shape in each if shape.triangles is not None)
+    if (count := sum(map(len, inline))) > MAX_TRIANGLES:
+        raise InputError(f"{urdf.path}: its collision meshes have {count} triangles, and the limit is {MAX_TRIANGLES}.")
 
 
 def _read_meshes(paths: dict[str, Path], uses: Counter[str], urdf: Urdf) -> dict[str, Array]:

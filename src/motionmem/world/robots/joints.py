@@ -62,7 +62,7 @@ def choose_joints(urdf: Urdf, srdf: Srdf, spec: RobotSpec, usual_posture: str | 
         wanted = leaders if spec.group is None else _group(urdf, srdf, spec, mimics)
         free = [name for name in wanted if name not in spec.locked and not _pinned(urdf.movable[name], spec)]
         if passive := [name for name in free if name in srdf.passive]:
-            notes.append(f"The SRDF's passive joints are held still: {listed(passive)}. Set where in 'locked'.")
+            notes.append(f"Passive joints are held still: {listed(passive)}. Set where in 'locked'.")
         free = [name for name in free if name not in passive]
     fingers = [name for name in _fingers(urdf, mimics) if name in free] if spec.free is None else []
     fingers = fingers if len(fingers) < len(free) else []
@@ -266,5 +266,5 @@ def _posture(srdf: Srdf, spec: RobotSpec, usual: str | None, free: Collection[st
     if best is None or not merit(best)[0]:
         return State()
     if spec.posture is None:
-        notes.append(f"Home is the SRDF's state '{best}'. Choose another with 'posture'.")
+        notes.append(f"Home is the state '{best}'. Choose another with 'posture'.")
     return srdf.states[best]

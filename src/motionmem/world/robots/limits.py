@@ -19,16 +19,20 @@ def add_limits(description: Description, urdf: Urdf, limits: Limits) -> Descript
             update: dict[str, Any] = {"friction": joint.friction, "damping": joint.damping}
             if body.leader is None:
                 coupled = [body, *(each for each in description.bodies if each.leader == body.name and each.multiplier)]
-                update["acceleration"] = _tightest(limits.acceleration, coupled)
-                update["jerk"] = _tightest(limits.jerk, coupled)
+                update["acceleration"] = _tightest("acceleration", coupled, urdf, limits)
+                update["jerk"] = _tightest("jerk", coupled, urdf, limits)
                 update["soft_limits"] = _soft_limits(coupled, urdf, limits)
             body = body.model_copy(update=update)
         bodies.append(body)
     return description.model_copy(update={"bodies": tuple(bodies)})
 
 
-def _tightest(limit: float | dict[str, float] | None, coupled: list[Body]) -> float | None:
-    least = min(setting(limit, body.name, math.inf) / abs(body.multiplier) for body in coupled)
+def _tightest(rate: str, coupled: list[Body], urdf: Urdf, limits: Limits) -> float | None:
+    """Return the limit on the first of the coupled joints that keeps all of them within theirs, or None."""
+    least = math.inf
+    for body in coupled:
+        limit = setting(getattr(limits, rate), body.name, getattr(urdf.movable[body.name], rate) or math.inf)
+        least = min(least, limit / abs(body.multiplier))
     return least if least < math.inf else None
 
 

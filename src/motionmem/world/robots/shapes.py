@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from motionmem.errors import InputError
 from motionmem.motion import Array
-from motionmem.world.robots.description import Description, StoredMesh, Vector, unpack_placement
+from motionmem.world.robots.description import Description, StoredMesh, unpack_placement
 
 MAX_TRIANGLES = 2_000_000
 
@@ -43,7 +43,7 @@ class LinkShape:
     @property
     def vertices(self) -> Array:
         """A mesh's vertices in the shape's frame, m, shape (k, 3). A primitive has none."""
-        return unpack_mesh(self._mesh)[0] * self.size if self._mesh else np.empty((0, 3))
+        return _scaled(self._mesh, self.size) if self._mesh else np.empty((0, 3))
 
     @property
     def faces(self) -> NDArray[np.int64]:
@@ -132,6 +132,13 @@ def mesh_tree(vertices: Array, faces: NDArray[np.int64]) -> coal.BVHModelOBBRSS:
 
 
 @functools.lru_cache(maxsize=256)
-def _mesh_tree(mesh: StoredMesh, scale: Vector) -> coal.BVHModelOBBRSS:
-    vertices, faces = unpack_mesh(mesh)
-    return mesh_tree(vertices * scale, faces)
+def _scaled(mesh: StoredMesh, scale: tuple[float, ...]) -> Array:
+    """Return a mesh's scaled vertices. All variants of a robot get one array, so a cache may go by its identity."""
+    vertices = unpack_mesh(mesh)[0] * scale
+    vertices.flags.writeable = False
+    return vertices
+
+
+@functools.lru_cache(maxsize=256)
+def _mesh_tree(mesh: StoredMesh, scale: tuple[float, ...]) -> coal.BVHModelOBBRSS:
+    return mesh_tree(_scaled(mesh, scale), unpack_mesh(mesh)[1])

@@ -16,6 +16,7 @@ class Sources:
     """Where a robot's files are.
 
     Attributes:
+        urdf: The URDF, xacro or MJCF file.
         posture: The SRDF state that the robot's publisher uses by default.
         rotors: Whether the SRDF's rotor inertias apply.
         folders: Folders that hold packages.
@@ -31,13 +32,25 @@ class Sources:
     joint_limits: Path | None = None
 
     def find_mesh(self, filename: str) -> Path | None:
-        """The file that a URDF's <mesh filename> stands for, if there is one."""
+        """Return the file that a URDF's <mesh filename> stands for, if there is one."""
         names = dict.fromkeys([filename.replace("\\", "/"), unquote(filename)])
         return next((path for name in names for path in self._candidates(name) if os.path.isfile(path)), None)  # noqa: PTH113
 
-    def _candidates(self, filename: str) -> Iterator[Path]:
+    def package_parents(self) -> list[Path]:
+        """Return the folders in which a package may be a folder of its own name, in the order to try them."""
+        installed = [
+            Path(entry, below)
+            for variable, below in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share"))
+            for entry in filter(None, os.environ.get(variable, "").split(os.pathsep))
+        ]
+        return [*self.folders, *self._upward(), *installed]
+
+    def _upward(self) -> list[Path]:
         # A URDF that is a link may have its meshes beside either end.
-        upward = dict.fromkeys([*self.urdf.absolute().parents, *self.urdf.resolve().parents])
+        return list(dict.fromkeys([*self.urdf.absolute().parents, *self.urdf.resolve().parents]))
+
+    def _candidates(self, filename: str) -> Iterator[Path]:
+        upward = self._upward()
         named = re.match(r"(?:package://+|model://|(?:file://)?\$\(find )([^/)]+)\)?/+(.*)", filename)
         if not named:
             path = filename.removeprefix("file://")
@@ -49,17 +62,14 @@ class Sources:
             return
         for folder in self.folders:
             yield from (folder / package / inside, folder / inside)
-        yield from (folder / package / inside for folder in upward)
-        for variable, below in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share")):
-            for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
-                yield Path(entry, below, package, inside)
+        yield from (folder / package / inside for folder in self.package_parents())
         # The package's folder may have been renamed, as unpacking an archive does. Further up, the same relative path
         # could be another robot's mesh.
-        yield from (folder / inside for folder in list(upward)[:3])
+        yield from (folder / inside for folder in upward[:3])
 
 
 def find_sources(spec: RobotSpec, base: Path) -> Sources:
-    """The files that `spec` names. Its paths are relative to `base`."""
+    """Return the files that `spec` names. Its paths are relative to `base`."""
 
     def place(path: Path) -> Path:
         return base / os.path.expanduser(path)  # noqa: PTH111 (Path's version raises on an unknown user)
@@ -71,8 +81,8 @@ def find_sources(spec: RobotSpec, base: Path) -> Sources:
             raise InputError(f"'robot.packages' names {folder}, which is not a folder.")
     srdf = place(spec.srdf) if spec.srdf else None
     joint_limits = place(spec.joint_limits) if spec.joint_limits else None
-    if spec.urdf:
-        return Sources(place(spec.urdf), srdf, None, True, folders, packages, joint_limits)
+    if file := spec.urdf or spec.mjcf:
+        return Sources(place(file), srdf, None, True, folders, packages, joint_limits)
 
     import example_robot_data
 

@@ -20,6 +20,10 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
 
 
+def _as_argument(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
 FilePath = Annotated[Path, BeforeValidator(_as_path)]
 
 
@@ -41,8 +45,8 @@ class Limits(Block):
         position: Lower and upper, rad or m.
         velocity: In rad/s or m/s.
         effort: In Nm or N.
-        acceleration: In rad/s^2 or m/s^2. A URDF has none.
-        jerk: In rad/s^3 or m/s^3. A URDF has none.
+        acceleration: In rad/s^2 or m/s^2.
+        jerk: In rad/s^3 or m/s^3.
     """
 
     position: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
@@ -80,7 +84,9 @@ class RobotSpec(Block):
     """Which robot to load, and how.
 
     Attributes:
-        urdf: The robot's file. Give this or `name`.
+        urdf: The robot's URDF or xacro file. Give this, `mjcf` or `name`.
+        mjcf: The robot's file in MuJoCo's format.
+        args: The arguments of xacro files.
         name: A robot of example-robot-data, which brings its SRDF and reference posture.
         srdf: Gives the link pairs that need no collision check, planning groups, named postures and rotor inertias.
         group: The SRDF's planning group whose joints move. Give this or `free`.
@@ -112,11 +118,15 @@ class RobotSpec(Block):
     group: str | None = None
     joint_limits: FilePath | None = None
     base: Base | None = None
+    mjcf: FilePath | None = None
+    args: dict[str, Annotated[str, BeforeValidator(_as_argument)]] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.urdf is None) == (self.name is None):
-            raise ValueError("give either 'urdf', the path of a file, or 'name', a robot of example-robot-data")
+        if sum(source is not None for source in (self.urdf, self.mjcf, self.name)) != 1:
+            raise ValueError(
+                "give either 'urdf' or 'mjcf', the path of a file, or 'name', a robot of example-robot-data"
+            )
         if self.group is not None and self.free is not None:
             raise ValueError("'group' and 'free' both say which joints move. Remove one")
         if both := sorted(set(self.free or ()) & set(self.locked)):

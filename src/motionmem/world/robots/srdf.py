@@ -29,6 +29,7 @@ class Srdf:
         armature: In kg m^2, by joint name.
         groups: Each planning group's movable joints, in the URDF's order, after the virtual joint if it has that.
         passive: The joints that no motor drives.
+        nonholonomic: The planar joints that cannot move sideways, with their motion models.
     """
 
     disabled: frozenset[frozenset[str]] = frozenset()
@@ -37,11 +38,19 @@ class Srdf:
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     passive: frozenset[str] = frozenset()
     virtual_joint: VirtualJoint | None = None
+    nonholonomic: dict[str, str] = field(default_factory=dict)
 
 
 def read_srdf(path: Path, urdf: Urdf) -> Srdf:
-    """Read an SRDF. Names that the URDF lacks are ignored, since one SRDF often serves several variants of a robot."""
-    robot = read_robot_xml(path, "an SRDF")
+    """Read an SRDF that holds no xacro."""
+    return parse_srdf(read_robot_xml(path, "an SRDF"), path, urdf)
+
+
+def parse_srdf(robot: Element, path: Path, urdf: Urdf) -> Srdf:
+    """Return what the <robot> element of the file `path` says.
+
+    Names that the URDF lacks are ignored, since one SRDF often serves several variants of a robot.
+    """
     if robot.find("joint/parent") is not None:
         raise InputError(f"{path} is a URDF, but 'robot.srdf' needs an SRDF. The key is optional.")
 
@@ -59,9 +68,11 @@ def read_srdf(path: Path, urdf: Urdf) -> Srdf:
         name = element.get("name", "")
         # Several groups, such as two arms, may each hold their part of one state.
         earlier = states.get(name, State())
-        joints, base = earlier.joints, earlier.base
+        joints = earlier.joints
+        base = earlier.base
         for joint in element.findall("joint"):
-            key, count = joint.get("name", "").strip(), len(joint.get("value", "").split())
+            key = _name(joint)
+            count = len(joint.get("value", "").split())
             where = f"{path}: joint '{key}' of the state '{name}'"
             if count == 7:
                 base = tuple(numbers(joint, "value", where, 7).tolist())
@@ -82,7 +93,10 @@ def read_srdf(path: Path, urdf: Urdf) -> Srdf:
     virtual = _virtual_joint(robot, urdf, path)
     passive = frozenset(_name(each) for each in robot.iter("passive_joint"))
     groups = _groups(robot, urdf, virtual)
-    return Srdf(frozenset(disabled - pairs("enable_collisions")), states, armature, groups, passive, virtual)
+    models = robot.findall("joint_property[@property_name='motion_model']")
+    nonholonomic = {_name(m, "joint_name"): _name(m, "value") for m in models if _name(m, "value") != "holonomic"}
+    disabled -= pairs("enable_collisions")
+    return Srdf(frozenset(disabled), states, armature, groups, passive, virtual, nonholonomic)
 
 
 def _name(element: Element, key: str = "name") -> str:
@@ -115,7 +129,7 @@ def _groups(robot: Element, urdf: Urdf, virtual: VirtualJoint | None) -> dict[st
         joints.update(_name(each) for tag in ("joint", "passive_joint") for each in group.findall(tag))
         joints.update(parents.get(_name(link), "") for link in group.findall("link"))
         for chain in group.findall("chain"):
-            base, tip = _name(chain, "base_link"), _name(chain, "tip_link")
+            base, tip = (_name(chain, end) for end in ("base_link", "tip_link"))
             if base in urdf.links and tip in urdf.links:
                 joints.update(set(urdf.above[base]) ^ set(urdf.above[tip]))
         subgroups.setdefault(_name(group), set()).update(map(_name, group.findall("group")))

@@ -4,7 +4,7 @@ from typing import Any
 
 # What a definition without shapes lacks, though it was made from the same files.
 _LATER_KEYS = ("shapes", "link_partners", "locked_joints", "link_inertias", "groups", "passive", "virtual_joint")
-_LATER_BODY_KEYS = ("soft_limits", "friction", "damping")
+_LATER_BODY_KEYS = ("soft_limits", "acceleration", "jerk", "friction", "damping")
 
 
 def comparable(stored: Any, given: Any) -> tuple[Any, Any]:

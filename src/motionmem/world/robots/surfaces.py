@@ -66,20 +66,31 @@ def _check_size(path: Path) -> None:
 
 
 def read_mesh(path: Path) -> Array:
-    """Return a mesh file's triangles in the file's own unit, shape (n, 3, 3), as Pinocchio would load them."""
+    """Return a mesh file's triangles in the file's own unit, shape (n, 3, 3)."""
     remedy = "Export it again as STL, or give the link's spheres under 'robot.spheres' in the task file."
     _check_size(path)
     try:
         mesh = coal.MeshLoader().load(str(path))
         corners = (mesh.tri_indices(index) for index in range(mesh.num_tris))
         triangles = np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in corners]]
-    except (ValueError, RuntimeError, MemoryError) as error:
+        if path.suffix.lower() in (".glb", ".gltf"):
+            triangles = _with_root_transform(path, triangles)
+    except (ValueError, RuntimeError, MemoryError, LookupError) as error:
         raise InputError(
             f"The mesh {path} cannot be read; it may be damaged, or a Git LFS pointer. {remedy}"
         ) from error
     if not triangles.size or not np.isfinite(triangles).all():
         raise InputError(f"The mesh {path} has no triangles, or some that are not finite. {remedy}")
     return triangles
+
+
+def _with_root_transform(path: Path, triangles: Array) -> Array:
+    """Return a glTF file's triangles as its nodes place them. Coal skips the top node, where exporters put the unit."""
+    import trimesh
+
+    placed = np.asarray(trimesh.load_mesh(path, skip_materials=True).triangles, np.float32).astype(np.float64)
+    ours, theirs = ((each.min(axis=(0, 1)), each.max(axis=(0, 1))) for each in (placed, triangles))
+    return triangles if np.allclose(ours, theirs, atol=1e-6) else placed
 
 
 def primitive(shape: Shape) -> Array:

@@ -30,12 +30,16 @@ _SIZES = {
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A collision element, placed in its link's frame. `size` is as in Obstacle, or a mesh's scale."""
+    """A collision element, placed in its link's frame. `size` is as in Obstacle, or a mesh's scale.
+
+    A mesh has either a `filename` or its `triangles`, shape (n, 3, 3).
+    """
 
     kind: str
     size: Array
     origin: pin.SE3
     filename: str = ""
+    triangles: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +78,11 @@ class Joint:
     soft_limits: tuple[float, float] = (-math.inf, math.inf)
     friction: float = 0.0
     damping: float = 0.0
+    acceleration: float = 0.0
+    jerk: float = 0.0
 
     def motion(self, position: float) -> pin.SE3:
-        """The child link's frame in the joint's."""
+        """Return the child link's frame in the joint's, at this position."""
         if self.kind == "prismatic":
             return pin.SE3(np.eye(3), position * self.axis)
         return pin.SE3(pin.exp3(position * self.axis), np.zeros(3))
@@ -116,8 +122,14 @@ class Urdf:
 
 
 def read_urdf(path: Path) -> Urdf:
-    """Read and check a URDF. Visual elements are never looked at."""
-    robot = read_robot_xml(path, "a URDF")
+    """Read and check a URDF that holds no xacro."""
+    return parse_urdf(read_robot_xml(path, "a URDF"), path)
+
+
+def parse_urdf(robot: Element, path: Path) -> Urdf:
+    """Return the tree in the <robot> element of the file `path`. Visual elements are never looked at."""
+    if robot.find("link") is None and ".xacro" in path.suffixes:
+        raise InputError(f"{path} has no links. If it only defines macros, give the file that includes and calls them.")
     if not 0 < len(robot.findall("link")) <= MAX_LINKS:
         raise InputError(f"{path} has {len(robot.findall('link'))} links, but a URDF needs from 1 to {MAX_LINKS}.")
     links = [_link(element, path) for element in robot.findall("link")]
@@ -129,7 +141,7 @@ def make_urdf(path: Path, name: str, links: list[Link], joints: list[Joint]) -> 
     """Return the tree of these links and joints, or say why they are none."""
     for kind, names in (("link", [link.name for link in links]), ("joint", [joint.name for joint in joints])):
         if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
+            twice = next(each for each in names if names.count(each) > 1)
             raise InputError(f"{path}: two {kind}s are named '{twice}'. Rename one.")
     by_name = {link.name: link for link in links}
     root, ordered = _tree(by_name, joints, path)
@@ -142,8 +154,12 @@ def planar_coordinates(joint: str) -> tuple[str, str, str]:
 
 
 def read_robot_xml(path: Path, kind: str) -> Element:
-    """The <robot> element of a URDF or SRDF, which must hold no xacro."""
-    robot = read_xml(path)
+    """Return the <robot> element of a URDF or SRDF that holds no xacro."""
+    return robot_element(read_xml(path), path, kind)
+
+
+def robot_element(robot: Element, path: Path, kind: str) -> Element:
+    """Return the root element of the file `path` with its tags' namespaces removed, if it is a plain <robot>."""
     for element in robot.iter():
         namespace, _, element.tag = element.tag.rpartition("}")
         if "xacro" in namespace:
@@ -154,7 +170,7 @@ def read_robot_xml(path: Path, kind: str) -> Element:
 
 
 def numbers(element: Element | None, key: str, where: str, default: tuple[float, ...] | int) -> Array:
-    """An attribute's numbers. `default` is their value if they are absent, or their count if they are required."""
+    """Return an attribute's numbers. `default` is their value if absent, or their count if they are required."""
     count = default if isinstance(default, int) else len(default)
     if element is None or not (text := element.get(key, "").strip()):
         if isinstance(default, int):
@@ -181,8 +197,14 @@ def _name(element: Element | None, key: str, where: str) -> str:
 
 
 def _origin(parent: Element, where: str) -> pin.SE3:
-    xyz, rpy = (numbers(parent.find("origin"), key, where, (0, 0, 0)) for key in ("xyz", "rpy"))
-    return pin.SE3(pin.rpy.rpyToMatrix(rpy), xyz)
+    origin = parent.find("origin")
+    xyz, rpy = (numbers(origin, key, where, (0, 0, 0)) for key in ("xyz", "rpy"))
+    if origin is None or "quat_xyzw" not in origin.attrib:
+        return pin.SE3(pin.rpy.rpyToMatrix(rpy), xyz)
+    quaternion = numbers(origin, "quat_xyzw", where, 4)
+    if rpy.any() or np.linalg.norm(quaternion) < 1e-6:
+        raise InputError(f"{where}: an <origin> takes either 'rpy' or a 'quat_xyzw' that is not zero.")
+    return pin.XYZQUATToSE3(np.concatenate([xyz, quaternion / np.linalg.norm(quaternion)]))
 
 
 def _link(element: Element, path: Path) -> Link:
@@ -204,7 +226,10 @@ def _link(element: Element, path: Path) -> Link:
 def _shape(collision: Element, where: str) -> Shape:
     if (element := collision.find("geometry/*")) is None:
         raise InputError(f"{where} has a <collision> with no shape in its <geometry>. Add one, or remove it.")
-    kind, origin = element.tag.lower(), _origin(collision, where)
+    if sum(each.tag.lower() in (*_SIZES, "mesh") for each in collision.findall("geometry/*")) > 1:
+        raise InputError(f"{where} has a <collision> with several shapes. Give each a <collision> of its own.")
+    kind = element.tag.lower()
+    origin = _origin(collision, where)
     if kind == "mesh":
         scale = numbers(element, "scale", where, (1,) if len(element.get("scale", "").split()) == 1 else (1, 1, 1))
         return Shape(kind, scale * np.ones(3), origin, _name(element, "filename", f"{where}: <mesh>"))
@@ -242,7 +267,22 @@ def _joint(element: Element, path: Path) -> Joint:
     axis /= np.linalg.norm(axis)
     joint = Joint(name, kind, parent, child, _origin(element, where), axis, lower, upper, velocity, effort, mimic)
     friction, damping = (abs(numbers(element.find("dynamics"), key, where, (0,))[0]) for key in ("friction", "damping"))
-    return replace(joint, soft_limits=_soft_limits(element, where), friction=float(friction), damping=float(damping))
+    return replace(
+        joint,
+        soft_limits=_soft_limits(element, where),
+        friction=float(friction),
+        damping=float(damping),
+        acceleration=_least_limit(element, ("acceleration", "deceleration"), where),
+        jerk=_least_limit(element, ("jerk",), where),
+    )
+
+
+def _least_limit(joint: Element, names: tuple[str, ...], where: str) -> float:
+    """Return the least of these attributes of <limit>, as URDF 1.2 or Drake writes them, or zero if it has none."""
+    limit = joint.find("limit")
+    keys = [key for key in (() if limit is None else limit.attrib) if key.rpartition("}")[2] in names]
+    values = (abs(float(numbers(limit, key, where, (0,))[0])) for key in keys)
+    return min((value for value in values if 0 < value < math.inf), default=0.0)
 
 
 def _soft_limits(joint: Element, where: str) -> tuple[float, float]:
@@ -254,7 +294,7 @@ def _soft_limits(joint: Element, where: str) -> tuple[float, float]:
 
 
 def _tree(links: dict[str, Link], joints: list[Joint], path: Path) -> tuple[str, tuple[Joint, ...]]:
-    """The root link, and the joints in order from it."""
+    """Return the root link, and the joints in order from it."""
     below: dict[str, list[Joint]] = {name: [] for name in links}
     holder: dict[str, str] = {}
     for joint in sorted(joints, key=lambda joint: joint.name, reverse=True):
@@ -270,7 +310,8 @@ def _tree(links: dict[str, Link], joints: list[Joint], path: Path) -> tuple[str,
     roots = [name for name in links if name not in holder]
     if len(roots) > 1:
         raise InputError(f"{path}: no joint connects the links '{roots[0]}' and '{roots[1]}'. Add a fixed joint.")
-    ordered, pending = [], list(below[roots[0]]) if roots else []
+    ordered = []
+    pending = list(below[roots[0]]) if roots else []
     while pending:
         ordered.append(pending.pop())
         pending += below[ordered[-1].child]
