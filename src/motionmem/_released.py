@@ -91,6 +91,7 @@ RENAMED = {
     "ocp.horizon": {"Scouting": "CandidateSearch"},
     "ocp.lookout": {"Lookout": "ObstaclePredictor"},
     "parallel": {"ship": "serialise_task", "unship": "deserialise_task", "CannotTravel": "NotSerialisable"},
+    "parallel.pickling": {"Sources": "SourceFiles"},
     "parallel.shipping": {"ship": "serialise_task", "unship": "deserialise_task", "CannotTravel": "NotSerialisable"},
     "simulation.records": {"Run": "SimulationRun"},
     "tasks.pictures": {"Spheres": "DrawnSpheres"},

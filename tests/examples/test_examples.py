@@ -1,27 +1,89 @@
+"""Runs every example, and each released example that has changed since, and checks what it achieves.
+
+A script is checked by the function `check_NAME`, so one that has none fails.
+"""
+
 import re
 import runpy
+import shutil
+import sys
+from pathlib import Path
 
-from commands import ROOT
+import pytest
+from commands import ARM, ROOT
+from mpc_arms import talos_pole
 
 import motionmem as mm
 
-EXAMPLES = ROOT / "examples"
+PRESENT = sorted((ROOT / "examples").glob("*.py"))
+TEXTS = {path.read_text() for path in PRESENT}
+RELEASED = [path for path in sorted(ROOT.glob("tests/fixtures/examples-*/*.py")) if path.read_text() not in TEXTS]
 
 
-def test_a_memory_is_trained_and_then_benchmarked(tmp_path, monkeypatch, capsys):
-    generate, bench = mm.generate, mm.bench
+@pytest.mark.parametrize("script", PRESENT + RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_an_example_does_what_it_says(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sys.argv", ["example"])
-    monkeypatch.setattr(mm, "generate", lambda task, n: generate(task, 12, workers=1))
-    monkeypatch.setattr(mm, "bench", lambda memory, n, **options: bench(memory, 3, **options))
-    for name in "train_memory.py", "benchmark.py":
-        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert len(mm.load("checkpoints/arm")) == 12
-    assert "A valid motion of" in printed and "planner: 3 of 3 valid" in printed and "memory: 3 of 3 valid" in printed
+    if script in RELEASED:
+        shutil.copytree(ARM, tmp_path / "arm")
+        script = shutil.copy(script, tmp_path / script.name)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", [str(script), *arguments])
+        runpy.run_path(str(script), run_name="__main__")
+        return capsys.readouterr().out
+
+    globals()[f"check_{script.stem}"](run)
 
 
-def test_every_example_has_a_test():
-    tests = [path.read_text() for path in (ROOT / "tests").rglob("*.py")]
-    words = {word for text in tests if '"examples"' in text for word in re.findall(r'"(\w+)(?:\.py)?"', text)}
-    assert {path.stem for path in EXAMPLES.glob("*.py")} <= words
+def numbers(pattern, printed):
+    """Return every number that stands in the pattern's # in the text."""
+    return [float(each) for each in re.findall(pattern.replace("#", r"(-?[\d.]+(?:e-?\d+)?)"), printed)]
+
+
+def pole_checkpoint():
+    mm.save(talos_pole(), "memory")
+    return "memory"
+
+
+def check_train_memory(run):
+    (duration,) = numbers("A valid motion of # s", run())
+    assert duration > 0.1
+    assert len(mm.load("checkpoints/arm")) == 200
+
+
+def check_benchmark(run):
+    mm.save(mm.train(mm.generate(ARM / "task.yaml", 30, workers=1), model="nearest"), "checkpoints/arm")
+    line, planner, memory = numbers("# of 50 valid", run())
+    assert planner == 50
+    assert memory > line
+
+
+def check_own_task(run):
+    printed = run()
+    ours, theirs = numbers("valid True, cost #", printed)
+    assert ours == pytest.approx(theirs, rel=0.02)
+
+
+def check_run_mpc(run):
+    printed = run(pole_checkpoint())
+    assert "a remembered route takes over" in printed
+    assert numbers("The hand ends # m", printed)[0] < 0.01
+
+
+def check_moving_obstacle(run):
+    printed = run(pole_checkpoint())
+    xs, zs = numbers("x = # m", printed), numbers("z = # m", printed)
+    assert abs(xs[0] - xs[1]) + abs(zs[0] - zs[1]) > 0.05  # the ball changed the route
+    assert min(numbers("clearance # m", printed)) > 0
+    assert max(numbers("final error # m", printed)) < 0.01
+
+
+def check_legs_plan(run):
+    assert run().count("valid True") == 2
+
+
+def check_legs_gaps(run):
+    lengths = numbers("# m at", run())
+    assert sum(lengths) > 2.99
+    assert max(lengths) > 0.14 + 0.2  # the widest gap and a sole
+    assert Path("gaps.png").stat().st_size > 10_000
