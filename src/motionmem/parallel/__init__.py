@@ -1,4 +1,9 @@
-"""Run a task's jobs in worker processes, on this machine or on a Dask cluster."""
+"""Run a task's jobs in worker processes, on this machine or on a Dask cluster.
+
+The local pool is our own because a user's solve can crash or hang in C++, holding the GIL. With loky, one crash fails
+every pending job. Dask's local cluster contains a crash, but cannot end one hung job. With both, a hung worker
+outlives a parent that is killed. tests/parallel/test_workers.py holds each of these needs.
+"""
 
 from motionmem.parallel.child import Child
 from motionmem.parallel.cluster import connect

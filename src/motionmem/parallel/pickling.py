@@ -14,6 +14,8 @@ from typing import Any
 import cloudpickle
 import crocoddyl
 
+from motionmem.parallel import reducers
+
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 # These may be built from source, outside site-packages, and every worker has them.
 _INSTALLED = {"motionmem", "crocoddyl", "pinocchio", "coal", "eigenpy", "example_robot_data"}
@@ -90,7 +92,7 @@ class _Pickler(cloudpickle.Pickler):
         # A Python-derived Crocoddyl model is an instance of this metaclass, which has no importable name.
         if obj is _boost_metaclass():
             return _boost_metaclass, ()
-        return super().reducer_override(obj)
+        return reducers.reduce(obj) or super().reducer_override(obj)
 
 
 def _boost_metaclass() -> type:

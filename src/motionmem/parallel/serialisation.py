@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from motionmem.errors import TaskError
 from motionmem.parallel.pickling import SourceFiles, by_name, by_value
+from motionmem.tasks.arguments import Arguments, arguments_of
 from motionmem.tasks.base import Task
 from motionmem.tasks.registry import CLASS_KIND, describe_task, restore_task, task_differences
 
@@ -30,14 +31,17 @@ def serialise_task(task: Task) -> bytes:
     """The task as bytes for `deserialise_task`. Raises NotSerialisable if there is no way to send it.
 
     A built-in kind travels as its definition. A user's class travels as a pickle; if it holds objects that do not
-    pickle, as Crocoddyl's do not, it is constructed again on arrival.
+    pickle, as Crocoddyl's action models do not, it is constructed again on arrival.
     """
     description = describe_task(task)
     if description["kind"] != CLASS_KIND:
         return pickle.dumps(_Parcel(description))
     pickles, problems = [], []
     for dump in (by_value, by_name):
-        for value in (task, _Reconstruction(task, dump)):
+        values = [task, _Reconstruction(task, dump)]
+        if arguments := arguments_of(task):
+            values.append(_Reconstruction(task, dump, arguments))
+        for value in values:
             try:
                 pickles.append(dump(value))
             except Exception as error:
@@ -76,8 +80,9 @@ def deserialise_task(parcel: bytes) -> Task:
 class _Reconstruction:
     """Unpickles as a new instance of the task's class, with those of the task's attributes that pickle."""
 
-    def __init__(self, task: Task, dump: Callable[[Any], bytes]) -> None:
+    def __init__(self, task: Task, dump: Callable[[Any], bytes], arguments: Arguments | None = None) -> None:
         self._class = type(task)
+        self._arguments = arguments
         self._attributes = {}
         for name, value in vars(task).items():
             with contextlib.suppress(Exception):
@@ -85,18 +90,19 @@ class _Reconstruction:
                 self._attributes[name] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reconstruct, (self._class, self._attributes)
+        return _reconstruct, (self._class, self._attributes, self._arguments)
 
 
-def _reconstruct(cls: type[Task], attributes: dict[str, Any]) -> Task:
-    # The constructor's arguments are gone, but most classes keep each under its own name.
-    arguments = {
+def _reconstruct(cls: type[Task], attributes: dict[str, Any], arguments: Arguments | None) -> Task:
+    # Most classes keep each argument under its own name, and there it has its present value.
+    kept = {
         name: attributes[key]
         for name, parameter in inspect.signature(cls).parameters.items()
         for key in (f"_{name}", name)
         if key in attributes and parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
     }
-    task = cls(**arguments)
+    positional, keywords = arguments or ((), kept)
+    task = cls(*positional, **keywords)
     # What the constructor built may be wired to the objects that did not pickle, so only differences are carried over.
     for name, value in attributes.items():
         with contextlib.suppress(Exception):
