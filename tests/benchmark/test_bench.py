@@ -3,14 +3,16 @@
 import json
 
 import arms
+import crocoddyl
 import numpy as np
 import pytest
+from cart_tasks import Cart
 from scipy.stats import binomtest
 
 import motionmem as mm
 from motionmem.benchmark.bench import Case, run_cases
 from motionmem.benchmark.methods import DEFAULT_METHODS
-from motionmem.benchmark.records import MethodRun, quantile, summarise, wilson
+from motionmem.benchmark.records import MethodRun, quantile, summarise, verdict, wilson
 from motionmem.benchmark.speed import measure_speed
 from motionmem.memory.memory import checked_task
 
@@ -126,3 +128,38 @@ def test_speed_races_both_solvers_in_closed_loop(memory):
     result = measure_speed(memory, seconds=0.2).to_json()
     assert result["task"] == "crane" and 0 < result["difference"] < 1e-8
     assert {timing["side"] for timing in result["timings"]} == {"stock", "ours"}
+
+
+def test_a_users_task_is_raced_against_stock_crocoddyl(tmp_path):
+    task = Cart(reach=1)
+    result = mm.bench(mm.train(mm.generate(task, 12, tmp_path, workers=1), "nearest"), 4)
+    assert [row.method for row in result.summary()] == ["stock-cold", "stock-nearest", *DEFAULT_METHODS]
+    assert all(run.seconds_to_converge >= run.seconds_to_valid > 0 for run in result.runs)
+    for run in (run for run in result.runs if run.method == "stock-cold"):
+        solver = crocoddyl.SolverFDDP(task.problem(result.queries[run.query]))
+        solver.solve([solver.problem.x0] * 11, [np.zeros(2)] * 10, run.iterations_to_converge, False, 1e-9)
+        assert run.cost == pytest.approx(solver.cost, rel=1e-9)
+
+
+def test_an_arm_can_be_raced_against_its_problem_of_stock_parts(memory):
+    short = mm.Query(LEFT + REST, np.add(LEFT, [-0.3, 0.1, 0, 0, 0]))
+    stock, ours = run_cases(memory, [Case("0", short, ())], ["stock-cold", "static"]).runs
+    assert stock.cost == pytest.approx(ours.cost, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("memory_runs", "stock_runs", "said"),
+    [
+        ([1, 1], [4, 4], "pays: it converges 4 times as fast as the best alternative, stock-nearest"),
+        ([2, 2], [1, 1], "does not pay: it converges 0.5 times"),
+        ([2, 2], [1, None], "pays: it solves 2 of 2, and stock-nearest only 1"),
+        ([1, None], [9, 9], "does not pay: it solves 1 of 2"),
+    ],
+)
+def test_the_table_says_whether_the_memory_pays(memory_runs, stock_runs, said):
+    runs = [
+        MethodRun(str(query), (), method, bool(seconds), cost=seconds and 1.0, seconds_to_converge=seconds)
+        for method, times in {"memory": memory_runs, "stock-nearest": stock_runs, "stock-cold": [None] * 2}.items()
+        for query, seconds in enumerate(times)
+    ]
+    assert said in verdict(summarise(runs))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from motionmem.benchmark.methods import DEFAULT_METHODS, METHODS, run_method
+from motionmem.benchmark.methods import METHODS, default_methods, run_method
 from motionmem.benchmark.records import REMEMBERED, Benchmark, MethodRun
 from motionmem.checkpoints.checkpoint import pack, unpack
 from motionmem.errors import InputError, suggest, whole_number
@@ -40,7 +40,7 @@ def bench(
     *,
     problems: str | Path | None = None,
     tag: str | None = None,
-    methods: Sequence[str] = DEFAULT_METHODS,
+    methods: Sequence[str] | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: Callable[[int, int], None] | None = None,
@@ -52,12 +52,13 @@ def bench(
         seed: Of the queries and the teacher.
         problems: A folder of MoveIt scenes and requests, to ask in place of drawn queries.
         tag: Ask only queries that have this tag.
-        methods: From static, line, planner, nearest, memory, memory+planner and regressor.
+        methods: From static, line, planner, nearest, memory, memory+planner, regressor, stock-cold and stock-nearest.
+            By default the first six, and the last two unless the task's knots are motionmem's own.
         workers: How many processes. By default none but this one, which times best.
         client: A `dask.distributed.Client` to run on instead.
         progress: Called with the queries done and their total.
     """
-    methods = _check_methods(memory, methods)
+    methods = _check_methods(memory, default_methods(memory) if methods is None else methods)
     n, seed = whole_number(n, "The number of queries, n,", 1), whole_number(seed, "The seed", 0)
     cases = list(islice(_drawn(memory, seed, tag), n)) if problems is None else _read(memory, problems, tag)
     return run_cases(memory, cases, methods, seed, workers=workers, client=client, progress=progress)
@@ -114,10 +115,7 @@ def _run_case(task: Task, job: _Job, case: Case) -> list[MethodRun]:
         run_method(job.memory, "memory", "", checked.example)
     # Each method gets a query of its own, so that none finds the problem already built.
     return [
-        run_method(
-            job.memory, method, case.name, Query(case.query.x0, case.query.goal, case.query.scene), case.tags, job.seed
-        )
-        for method in job.methods
+        run_method(job.memory, method, case.name, case.query.replace(), case.tags, job.seed) for method in job.methods
     ]
 
 

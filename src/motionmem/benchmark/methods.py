@@ -1,14 +1,17 @@
-"""The methods that a benchmark compares. They differ in the guess alone."""
+"""The methods that a benchmark compares. Apart from the stock solvers, they differ in the guess alone."""
 
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from motionmem.benchmark.records import IMPOSSIBLE, MethodRun
+from motionmem.benchmark.stock import solve_with_stock
 from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
 from motionmem.mpc.planner import teacher_guesses
 from motionmem.ocp.search import search
+from motionmem.tasks.capabilities import Fused
 
 _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "static": lambda memory, query, seed: [checked_task(memory).static_guess(query)],
@@ -19,23 +22,33 @@ _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "memory+planner": lambda memory, query, seed: recall(memory, query).guesses,
     "regressor": lambda memory, query, seed: recall(memory, query, with_neighbours=False).guesses,
 }
-METHODS = tuple(_GUESSES)
-DEFAULT_METHODS = METHODS[:-1]
+_STOCK_GUESSES = {"stock-cold": "static", "stock-nearest": "nearest"}
+METHODS = (*_GUESSES, *_STOCK_GUESSES)
+DEFAULT_METHODS = tuple(method for method in _GUESSES if method != "regressor")
+
+
+def default_methods(memory: Memory) -> tuple[str, ...]:
+    """Return the methods to compare unless others are named. Stock solvers join in where the knots are stock."""
+    return DEFAULT_METHODS if isinstance(checked_task(memory).task, Fused) else (*_STOCK_GUESSES, *DEFAULT_METHODS)
 
 
 def run_method(
     memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...] = (), seed: int = 0
 ) -> MethodRun:
     """Solve one query to convergence. `seed` is the teacher's."""
-    task, started = checked_task(memory), time.perf_counter()
+    task = checked_task(memory)
+    started = time.perf_counter()
     try:
         task.check_query(query)
     except InputError as error:
         return MethodRun(name, tuple(dict.fromkeys([*tags, IMPOSSIBLE])), method, reason=str(error))
+    if method in _STOCK_GUESSES:
+        return _run_stock(memory, method, name, query, tags)
     found = search(task, query, _GUESSES[method](memory, query, seed), started=started)
     fallback = method == "memory+planner" and not found.best
     if fallback:
         found = search(task, query, teacher_guesses(task, query, seed), started=started, after=found)
+    seconds = time.perf_counter() - started
     return MethodRun(
         query=name,
         tags=tags,
@@ -51,4 +64,26 @@ def run_method(
         costs=tuple(found.costs),
         first=found.first.trajectory if found.first else None,
         final=found.best.trajectory if found.best else found.last,
+        seconds_to_converge=None if found.iterations_to_converge is None else seconds,
+    )
+
+
+def _run_stock(memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...]) -> MethodRun:
+    """A stock solver's iterates are not judged, so its first valid one is its last."""
+    guesses = _GUESSES[_STOCK_GUESSES[method]]
+    solve = solve_with_stock(checked_task(memory), query, lambda: next(iter(guesses(memory, query, 0))))
+    run = MethodRun(name, tags, method, reason=solve.reason or "", costs=tuple(solve.costs), final=solve.trajectory)
+    if solve.reason:
+        return run
+    cost = checked_task(memory).cost(query, solve.trajectory)
+    return replace(
+        run,
+        valid=True,
+        iterations_to_valid=len(solve.costs),
+        seconds_to_valid=solve.seconds,
+        first_cost=cost,
+        iterations_to_converge=len(solve.costs) if solve.converged else None,
+        seconds_to_converge=solve.seconds if solve.converged else None,
+        cost=cost,
+        first=solve.trajectory,
     )

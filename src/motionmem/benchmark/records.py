@@ -10,6 +10,9 @@ from motionmem.motion import Query, Trajectory
 
 IMPOSSIBLE = "impossible"  # the tag of a problem whose own start or goal is refused
 REMEMBERED = "remembered"  # the tag of a problem that the memory holds, which therefore proves nothing
+ALTERNATIVES = ("stock-cold", "stock-nearest", "static", "line", "planner")
+AS_RELIABLE = 0.95  # the share of another method's valid runs that counts as solving as many
+CLEAR_GAIN = 1.1  # a ratio of times that is more than noise
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class MethodRun:
         costs: The cost of the guess, then after each iteration.
         first: The first valid trajectory.
         final: The best valid trajectory, or else the last iterate.
+        seconds_to_converge: From the query to the converged, checked trajectory.
     """
 
     query: str
@@ -43,6 +47,7 @@ class MethodRun:
     costs: tuple[float, ...] = field(default=(), repr=False)
     first: Trajectory | None = field(default=None, repr=False)
     final: Trajectory | None = field(default=None, repr=False)
+    seconds_to_converge: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Summary:
         seconds_to_valid: The median.
         cost: The median over the valid runs.
         cost_ratio: The median, over the valid runs, of the cost over the least that any method found for that query.
+        seconds_to_converge: The median.
     """
 
     method: str
@@ -67,6 +73,7 @@ class Summary:
     seconds_to_valid: float
     cost: float
     cost_ratio: float
+    seconds_to_converge: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,8 @@ def summarise(runs: Sequence[MethodRun]) -> list[Summary]:
     for method in dict.fromkeys(run.method for run in runs):
         own = [run for run in runs if run.method == method]
         costs = [(run.cost, least[run.query]) for run in own if run.cost is not None]
-        to_valid, to_converge = [run.iterations_to_valid for run in own], [run.iterations_to_converge for run in own]
+        to_valid = [run.iterations_to_valid for run in own]
+        to_converge = [run.iterations_to_converge for run in own]
         rows.append(
             Summary(
                 method=method,
@@ -117,9 +125,40 @@ def summarise(runs: Sequence[MethodRun]) -> list[Summary]:
                 seconds_to_valid=quantile([run.seconds_to_valid for run in own], 0.5),
                 cost=quantile([cost for cost, _ in costs], 0.5),
                 cost_ratio=quantile([cost / best for cost, best in costs if best > 0], 0.5),
+                seconds_to_converge=quantile([run.seconds_to_converge for run in own], 0.5),
             )
         )
     return rows
+
+
+def verdict(rows: Sequence[Summary]) -> str:
+    """Return a sentence on whether the memory pays, against the quickest method that needs no trained memory.
+
+    It is empty if the rows lack either. A rival must solve nearly as many queries as the memory.
+    """
+    memory = next((row for row in rows if row.method in ("memory", "memory+planner")), None)
+    others = [row for row in rows if row.method in ALTERNATIVES]
+    if memory is None or not others:
+        return ""
+    rivals = [row for row in others if row.valid >= AS_RELIABLE * memory.valid]
+    surest = max(others, key=lambda row: row.valid)
+    if not rivals:
+        return (
+            f"The memory pays: it solves {memory.valid} of {memory.queries}, and {surest.method} only {surest.valid}."
+        )
+    if memory.valid < AS_RELIABLE * surest.valid or not memory.valid:
+        return (
+            f"The memory alone does not pay: it solves {memory.valid} of {memory.queries}, "
+            f"and {surest.method} {surest.valid}."
+        )
+    rival = min(rivals, key=lambda row: row.seconds_to_converge)
+    if rival.seconds_to_converge == np.inf:
+        return "" if memory.seconds_to_converge == np.inf else "The memory pays: no alternative converges on half."
+    if memory.seconds_to_converge == np.inf:
+        return f"The memory does not pay: {rival.method} converges on most queries, and the memory does not."
+    ratio = rival.seconds_to_converge / memory.seconds_to_converge
+    outcome = "pays" if ratio >= CLEAR_GAIN else "does not pay"
+    return f"The memory {outcome}: it converges {ratio:.2g} times as fast as the best alternative, {rival.method}."
 
 
 def quantile(values: Sequence[float | None], share: float) -> float:

@@ -22,7 +22,7 @@ def bench(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="From static, line, planner, nearest, memory, memory+planner (the default six), regressor.",
+            help="From stock-cold, stock-nearest, static, line, planner, nearest, memory, memory+planner, regressor.",
         ),
     ] = None,
     json: common.JsonFile = None,
@@ -55,7 +55,7 @@ def bench(
             seed,
             problems=problems,
             tag=tag,
-            methods=benchmark.DEFAULT_METHODS if methods is None else methods.split(","),
+            methods=None if methods is None else methods.split(","),
             workers=workers,
             client=client,
             progress=progress,
@@ -91,6 +91,7 @@ def _tracked(result: "Benchmark") -> tuple[list[dict[str, object]], dict[str, li
             "iterations_to_valid": each.iterations_to_valid[0],
             "iterations_to_converge": each.iterations_to_converge[0],
             "seconds_to_valid": each.seconds_to_valid,
+            "seconds_to_converge": each.seconds_to_converge,
             "cost": each.cost,
             "cost_ratio": each.cost_ratio,
         }
@@ -101,7 +102,10 @@ def _tracked(result: "Benchmark") -> tuple[list[dict[str, object]], dict[str, li
 
 def print_benchmark(result: "Benchmark") -> None:
     """A table for all the queries, then one for each tag that only some have."""
-    columns = ["method", "valid", "95% interval", "to valid", "to converge", "ms to valid", "cost", "over best"]
+    from motionmem.benchmark.records import verdict
+
+    columns = ["method", "valid", "95% interval", "to valid", "to converge", "ms to valid", "ms to converge"]
+    columns += ["cost", "over best"]
     shared = [tag for tag in result.tags if result.group(tag) == result.group()]
     for tag in [None, *(tag for tag in result.tags if tag not in shared)]:
         summaries = result.summary(tag)
@@ -113,6 +117,7 @@ def print_benchmark(result: "Benchmark") -> None:
                 " / ".join(common.figure(value) for value in each.iterations_to_valid),
                 " / ".join(common.figure(value) for value in each.iterations_to_converge),
                 common.figure(1e3 * each.seconds_to_valid, ".2f"),
+                common.figure(1e3 * each.seconds_to_converge, ".2f"),
                 common.figure(each.cost, ".4g"),
                 common.figure(each.cost_ratio, ".3f"),
             )
@@ -121,6 +126,8 @@ def print_benchmark(result: "Benchmark") -> None:
         if rows:
             count = common.counted(summaries[0].queries, "query", "queries")
             common.print_table(f"{result.task}, {tag or ', '.join(shared) or 'all'}: {count}", columns, rows)
+            if sentence := verdict(summaries):
+                print(f"{sentence}\n")
     print(
         "Iterations are median / 90th percentile, and the rest medians. A failure counts as endless, shown by a dash."
     )
