@@ -20,10 +20,14 @@ if TYPE_CHECKING:
     from motionmem.errors import InputError as InputError
     from motionmem.errors import MotionMemError as MotionMemError
     from motionmem.memory.memory import Memory as Memory
+    from motionmem.motion import HeldObject as HeldObject
     from motionmem.motion import Obstacle as Obstacle
     from motionmem.motion import Query as Query
     from motionmem.motion import Scene as Scene
     from motionmem.motion import Trajectory as Trajectory
+    from motionmem.motion.constraints import JointConstraint as JointConstraint
+    from motionmem.motion.constraints import OrientationConstraint as OrientationConstraint
+    from motionmem.motion.constraints import PositionConstraint as PositionConstraint
     from motionmem.mpc.controller import Controller as Controller
     from motionmem.mpc.planner import Plan as Plan
     from motionmem.mpc.planner import Planner as Planner
@@ -42,7 +46,8 @@ _released.install()
 
 _HOMES = {
     "errors": ("InputError", "MotionMemError"),
-    "motion": ("Obstacle", "Query", "Scene", "Trajectory"),
+    "motion": ("HeldObject", "Obstacle", "Query", "Scene", "Trajectory"),
+    "motion.constraints": ("JointConstraint", "OrientationConstraint", "PositionConstraint"),
     "world.scenes.planning_scene": ("load_scene",),
     "tasks.base": ("Task",),
     "tasks.registry": ("load_task",),

@@ -9,7 +9,7 @@ from motionmem.parallel import NotSerialisable, pool
 
 @pytest.fixture(scope="session")
 def reference(tmp_path_factory):
-    """An undisturbed run of 40 samples, which spans three waves. Do not change it."""
+    """An undisturbed run of 40 samples, which spans five waves. Do not change it."""
     return generate(Cart(), 40, tmp_path_factory.mktemp("reference"), seed=3, workers=2)
 
 

@@ -55,7 +55,7 @@ def test_an_attempt_knows_only_the_earlier_waves(tmp_path, in_process, monkeypat
     monkeypatch.setattr(jobs, "teach", spy)
     for n in (20, 35):
         generate(Cart(reach=1), n, tmp_path)
-    assert known_counts == [0] * 16 + [16] * 16 + [32] * 3
+    assert known_counts == [0] * 4 + [4] * 4 + [8] * 8 + [16] * 16 + [32] * 3
 
 
 def test_defaults(tmp_path, in_process, monkeypatch):

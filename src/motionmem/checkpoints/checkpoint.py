@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from motionmem.errors import StorageError
+from motionmem.errors import InputError, StorageError
 from motionmem.memory.encoding import Encoding
 from motionmem.memory.features import Scaling
 from motionmem.memory.index import Index
@@ -15,20 +15,24 @@ from motionmem.memory.memory import Memory, Parts, StoredSamples, checked_task, 
 from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
 from motionmem.storage.bundle import read_bundle, write_bundle
-from motionmem.storage.packing import pack_samples, unpack_samples
+from motionmem.storage.packing import pack_json, pack_samples, unpack_json, unpack_samples
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
-from motionmem.tasks.registry import describe_task, restore_task
+from motionmem.tasks.registry import CLASS_KIND, describe_task, restore_task
+from motionmem.tasks.solved_probe import probe_solved, require_same_solved
 
 KIND = "checkpoint"
-VERSION = 1
+VERSION = 2
 
 Record = TypeVar("Record")
 
 
 def save(memory: Memory, path: str | Path) -> None:
     """Write a memory to a folder, replacing a checkpoint that is there. An interruption leaves the old one whole."""
-    write_bundle(path, KIND, VERSION, *pack(memory))
+    manifest, arrays = pack(memory)
+    if manifest["task"]["kind"] == CLASS_KIND:
+        arrays["solved_probe"] = pack_json(probe_solved(memory.task, unpack_samples(arrays)[0]))
+    write_bundle(path, KIND, VERSION, manifest, arrays)
 
 
 def load(path: str | Path, task: Task | str | Path | None = None) -> Memory:
@@ -36,7 +40,11 @@ def load(path: str | Path, task: Task | str | Path | None = None) -> Memory:
     manifest, arrays = read_bundle(path, KIND, VERSION)
     restored = restore_task(manifest.get("task", {}), task, Path(path))
     try:
+        if "solved_probe" in arrays:
+            require_same_solved(restored, unpack_samples(arrays)[0], unpack_json(arrays["solved_probe"]), Path(path))
         return unpack(restored, manifest, arrays)
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError) as error:
         raise StorageError(
             f"The checkpoint {path} is inconsistent ({error!r}). Train again from the dataset."

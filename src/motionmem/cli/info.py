@@ -132,7 +132,7 @@ def _request(request: "Request") -> None:
 
 
 def _dataset(path: Path, task: str | None) -> None:
-    from motionmem.datasets import load_dataset
+    from motionmem.datasets import invalid_samples, load_dataset
 
     dataset = load_dataset(path, task)
     origins = ", ".join(f"{count} {origin}" for origin, count in Counter(dataset.origins).items())
@@ -147,6 +147,12 @@ def _dataset(path: Path, task: str | None) -> None:
         if task is not None or dataset.definition["kind"] != "class":
             for tag, count in Counter(tag for query, _ in some for tag in dataset.task.query_tags(query)).items():
                 print(f"  {count / len(some):.0%} are tagged {tag}")
+    if task is None and dataset.definition["kind"] == "class":
+        print("  Give --task FILE.py:CLASS to check the samples against the task's constraints.")
+    elif invalid := invalid_samples(dataset):
+        print(f"  {len(invalid)} of the samples are not valid. `motionmem refine` mends them.")
+        for position, reason in list(invalid.items())[:MOST_ROWS]:
+            print(f"    sample {position}: {reason}")
     for reason, count in Counter(failure.reason for failure in failures).most_common(3):
         print(f"  {count} failed: {reason}")
 

@@ -13,6 +13,7 @@ from motionmem.storage.folders import as_folder, writing
 from motionmem.storage.packing import LazySequence
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.differences import differences
 from motionmem.tasks.registry import describe_task, load_task, restore_task, task_differences
 
 
@@ -122,18 +123,20 @@ def load_dataset(path: str | Path, task: Task | str | Path | None = None) -> Dat
     store = ShardStore(as_folder(path))
     store.read()
     assert store.header is not None
-    return Dataset(store, None if task is None else restore_task(store.header.task, task, store.folder))
+    if task is not None:
+        store.use_task(restore_task(store.header.task, task, store.folder))
+    return Dataset(store, store.task)
 
 
 def create_dataset(task: Task | str | Path, out: str | Path) -> Dataset:
     """An empty dataset in the folder `out`, to `add` solutions to. If the task's dataset is there, that is opened."""
     task = load_task(task)
-    with open_store(as_folder(out), DatasetHeader(describe_task(task))) as store:
+    with open_store(as_folder(out), DatasetHeader(describe_task(task)), task) as store:
         return Dataset(store, task)
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, wanted: DatasetHeader) -> Iterator[ShardStore]:
+def open_store(folder: Path, wanted: DatasetHeader, task: Task | None = None) -> Iterator[ShardStore]:
     """Lock the folder, and create or resume its dataset. A `wanted.seed` of None accepts any seed and problems."""
     with writing(folder, KIND):
         store = ShardStore(folder)
@@ -143,8 +146,14 @@ def open_store(folder: Path, wanted: DatasetHeader) -> Iterator[ShardStore]:
         stored = store.header if store.header and records else wanted
         if changes := task_differences(stored.task, wanted.task):
             raise InputError(
-                f"{folder} holds a dataset of a different task:\n{changes}\nChoose another folder, or delete this one."
+                f"{folder} holds a dataset of a different task:\n{changes}\nChoose another folder, or delete this one. "
+                f"With `--from {folder}`, the new folder starts from its solutions."
             )
+        if task is not None:
+            store.use_task(task)
+        # The same task, whose definition now holds what an earlier release did not read, such as a robot's meshes.
+        if differences({**stored.task, "name": ""}, {**wanted.task, "name": ""}):
+            stored = stored._replace(task={**wanted.task, "name": stored.task["name"]})
         if wanted.seed is not None:
             if stored.seed is None:
                 stored = wanted._replace(task=stored.task)

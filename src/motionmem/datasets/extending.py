@@ -7,7 +7,7 @@ from typing import Any
 from motionmem.datasets import jobs
 from motionmem.datasets.dataset import Dataset
 from motionmem.datasets.jobs import Attempt, Progress
-from motionmem.datasets.records import Failure, Key, Origin
+from motionmem.datasets.records import Failure, Key, Origin, Solution
 from motionmem.datasets.store import buffered
 from motionmem.datasets.teaching import Known
 from motionmem.errors import InputError
@@ -20,21 +20,20 @@ def refine(
 ) -> int:
     """Solve each sample again from its neighbours' solutions, and keep the cheaper. Returns how many improved.
 
+    A sample that is not valid, as one of an earlier release may break a constraint, gives way to any valid solution.
     `workers`, `client` and `progress` are as for `generate`. The earlier trajectories stay on disk, superseded.
     """
     improved = lost = 0
     with Workers(dataset.task, workers, client) as pool, dataset._writing() as store, buffered(store) as buffer:
         keys, samples = dataset._keys, list(dataset)
-        if len(samples) < 2:
-            return 0
-        known = Known(dataset.task, samples)
+        known = Known(dataset.task, [store.solution(key) for key in keys])
         results = pool.map(jobs.solve_again, enumerate(samples), known, heartbeat=buffer.flush_if_due)
-        for done, ((position, sample), trajectory) in enumerate(results, 1):
-            if isinstance(trajectory, Lost):
+        for done, ((position, _), result) in enumerate(results, 1):
+            if isinstance(result, Lost):
                 lost += 1
-            elif trajectory is not None:
+            elif isinstance(result, Solution):
                 key = keys[position]
-                buffer.put(key._replace(revision=key.revision + 1), Sample(sample.query, trajectory))
+                buffer.put(key._replace(revision=key.revision + 1), result)
                 improved += 1
             if progress is not None:
                 progress(done, len(samples), lost)
@@ -73,13 +72,13 @@ def extend(
             Attempt((dataset.seed or 0, jobs.EXTRA_STREAM, number), query)
             for number, query in enumerate(queries, store.next_extra)
         ]
-        known = Known(dataset.task, list(dataset)) if len(dataset) and attempts else None
+        known = Known(dataset.task, [store.solution(key) for key in dataset._keys]) if attempts else None
         results = workers.map(jobs.solve, attempts, known, heartbeat=buffer.flush_if_due)
         for done, (attempt, result) in enumerate(results, 1):
             record = Failure(attempt.query, result.reason) if isinstance(result, Lost) else result
             buffer.put(Key(origin, attempt.number), record)
-            if isinstance(record, Sample):
-                solved[attempt.number] = record
+            if isinstance(record, Solution):
+                solved[attempt.number] = record.sample
             if progress is not None:
                 progress(done, len(attempts), done - len(solved))
     return [solved[number] for number in sorted(solved)]

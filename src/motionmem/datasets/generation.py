@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import numbers
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,29 +12,26 @@ import numpy as np
 
 from motionmem.datasets import jobs
 from motionmem.datasets.dataset import Dataset, open_store
-from motionmem.datasets.jobs import Attempt, Progress
-from motionmem.datasets.records import DatasetHeader, Failure, Key
+from motionmem.datasets.earlier import EarlierDataset
+from motionmem.datasets.jobs import Attempt, GenerationFailed, Progress
+from motionmem.datasets.records import DatasetHeader, Failure, Key, Solution
 from motionmem.datasets.store import Buffer, ShardStore, buffered
 from motionmem.datasets.teaching import Known
-from motionmem.errors import InputError, MotionMemError
-from motionmem.motion import Query, Sample
+from motionmem.errors import InputError, whole_number
+from motionmem.motion import Query
 from motionmem.parallel import Lost, Workers
 from motionmem.storage.folders import as_folder
 from motionmem.tasks.base import Task
 from motionmem.tasks.registry import describe_task, load_task
 
 # An attempt may start from the samples of earlier waves only, which are the same however the work was shared out.
-WAVES = (0, 16, 32, 64, 128, 256, 512, 1024, 2048)
+WAVES = (0, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048)
 MAX_SAMPLES = 100_000_000
 
 _ROUND = 20_000  # Attempts handed out at once, which bounds the memory that they take.
 _FAIR_TRIAL = 64  # Attempts before a run may be given up.
 _LEAST_VALID_SHARE = 0.01
 _LOST_IN_VAIN = 8  # Fewer than a fair trial, because each hang takes minutes.
-
-
-class GenerationFailed(MotionMemError):
-    """The input was sound, but the teacher found a valid motion for almost none of the queries."""
 
 
 def generate(
@@ -45,6 +41,7 @@ def generate(
     seed: int = 0,
     *,
     problems: str | Path | None = None,
+    from_dataset: Dataset | str | Path | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
@@ -59,6 +56,8 @@ def generate(
         out: The folder. By default, datasets/<task name>.
         seed: Of all randomness.
         problems: A folder of MoveIt scenes and requests. They, and then variations of them, replace sampled queries.
+        from_dataset: A dataset of an earlier form of the task. Its queries are solved again, each from its old
+            solution, and its seed is kept. By default, `n` is then as many as it holds.
         workers: How many processes. By default, one for each core.
         client: A `dask.distributed.Client` to run on instead.
         progress: Called with the valid samples so far, `n`, and the failed attempts so far.
@@ -67,20 +66,26 @@ def generate(
         GenerationFailed: If nearly every attempt fails. The failures are stored, with their reasons.
     """
     task = load_task(task)
-    seed = _whole_number(seed, "The seed", 0, 2**64 - 1)
+    seed = whole_number(seed, "The seed", 0, 2**64 - 1)
     queries = [] if problems is None else _read_problems(task, as_folder(problems))
-    if n is None:
+    if n is None and from_dataset is None:
         n = min(max(10 * len(queries), 500), max(len(queries), 4000)) if queries else task.recommended_samples
-    n = _whole_number(n, "The number of samples, n,", 1, MAX_SAMPLES)
+    n = None if n is None else whole_number(n, "The number of samples, n,", 1, MAX_SAMPLES)
     header = DatasetHeader(describe_task(task), seed, _summarise(queries) if queries else None)
     name = re.sub(r"[^\w.-]+", "-", header.task["name"]).strip(".-") or "task"
     folder = Path("datasets", name) if out is None else as_folder(out)
+    earlier = None if from_dataset is None else EarlierDataset(from_dataset, task, folder, n)
+    if earlier:
+        header = earlier.header_for(header)
     with (
         Workers(task, workers, client) as pool,
-        open_store(folder, header) as store,
+        open_store(folder, header, task) as store,
         buffered(store, timed=True) as buffer,
     ):
-        _Run(task, n, seed, queries, store, buffer, progress).finish(pool)
+        if earlier:
+            earlier.solve_into(store, buffer, pool, progress)
+        if n is not None:
+            _Run(task, n, header.seed or 0, queries, store, buffer, progress).finish(pool)
     return Dataset(store, task)
 
 
@@ -126,7 +131,7 @@ class _Run:
 
     def _known(self, start: int) -> Known | None:
         self._buffer.flush()
-        samples = [self._store.sample(Key("generated", number)) for number in range(start) if number in self._valid]
+        samples = [self._store.solution(Key("generated", number)) for number in range(start) if number in self._valid]
         return Known(self._task, samples) if samples else None
 
     def _run(self, pool: Workers, attempts: list[Attempt], known: Known | None) -> None:
@@ -141,7 +146,7 @@ class _Run:
         for attempt, query in pool.map(jobs.draw, list(lost), heartbeat=self._buffer.flush_if_due):
             self._record(attempt, Failure(None if isinstance(query, Lost) else query, lost[attempt]))
 
-    def _record(self, attempt: Attempt, result: Sample | Failure) -> None:
+    def _record(self, attempt: Attempt, result: Solution | Failure) -> None:
         self._buffer.put(Key("generated", attempt.number), result)
         self._tried += 1
         if isinstance(result, Failure):
@@ -183,10 +188,8 @@ def _summarise(problems: Sequence[Query]) -> dict[str, Any]:
     for query in problems:
         for values in (query.x0, query.goal, np.empty(0) if query.scene is None else query.scene.table):
             digest.update((values.round(8) + 0.0).astype("<f8").tobytes() + b";")
+        for geometry in query.scene.geometries.values() if query.scene else ():
+            digest.update(geometry.digest.encode())
+        if query.goals or query.path:
+            digest.update(repr((query.goals, query.path)).encode())
     return {"count": len(problems), "sha256": digest.hexdigest()}
-
-
-def _whole_number(value: Any, name: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r:.80}, but must be a whole number from {least} to {most:,}.")
-    return int(value)

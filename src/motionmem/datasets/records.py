@@ -1,13 +1,17 @@
 """What a dataset's shard holds, and how it lies in arrays."""
 
+import math
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from motionmem.motion import Query, Sample
+from motionmem.motion import Query, Sample, Trajectory
 from motionmem.storage.files import Arrays
 from motionmem.storage.packing import PackedQueries, PackedSamples, pack_json, pack_queries, pack_samples, unpack_json
+from motionmem.tasks.base import Task
+from motionmem.tasks.solved_probe import Probe, probe_solved
 
 Origin = Literal["generated", "added", "active"]
 # An origin's position here is its code in a shard.
@@ -26,6 +30,32 @@ class Key(NamedTuple):
     origin: Origin
     number: int
     revision: int = 0
+
+
+class WideSearch(IntEnum):
+    """Whether a query was solved from more starts than its nearest neighbour's solution, and what came of it."""
+
+    NOT_COMPARED = 0
+    NO_GAIN = 1
+    GAINED = 2
+
+
+class Solution(NamedTuple):
+    """A sample with what its solve found out, which guides the solves of its neighbours.
+
+    Attributes:
+        cost: On the task's problem. NaN for a sample that was added, or stored in format version 1.
+    """
+
+    query: Query
+    trajectory: Trajectory
+    cost: float = math.nan
+    wide_search: WideSearch = WideSearch.NOT_COMPARED
+
+    @property
+    def sample(self) -> Sample:
+        """The query and the trajectory."""
+        return Sample(self.query, self.trajectory)
 
 
 class Failure(NamedTuple):
@@ -58,15 +88,24 @@ class DatasetHeader(NamedTuple):
         return cls(task, seed, problems)
 
 
-Record = tuple[Key, Sample | Failure]
+Record = tuple[Key, Sample | Solution | Failure]
 
 
-def pack_shard(records: Sequence[Record], seconds: float, header: DatasetHeader | None) -> dict[str, np.ndarray]:
-    """The arrays of a shard whose records took `seconds` to generate."""
-    samples = {key: value for key, value in records if isinstance(value, Sample)}
+def pack_shard(
+    records: Sequence[Record], seconds: float, header: DatasetHeader | None, probed: Task | None = None
+) -> dict[str, np.ndarray]:
+    """Return the arrays of a shard whose records took `seconds` to generate.
+
+    With a task as `probed`, they hold how its `solved` answers on distortions of the first sample.
+    """
+    samples = {key: Solution(*value) for key, value in records if not isinstance(value, Failure)}
+    first = next(iter(samples.values()), None)
     failures = {key: value for key, value in records if isinstance(value, Failure)}
     return {
-        **pack_samples(samples.values()),
+        **pack_samples(each.sample for each in samples.values()),
+        "samples.costs": np.array([each.cost for each in samples.values()], dtype=np.float64),
+        "samples.wide_searches": np.array([each.wide_search for each in samples.values()], dtype=np.int64),
+        "solved_probe": pack_json(probe_solved(probed, first.sample) if probed and first else None),
         **pack_queries([failure.query or Query([], []) for failure in failures.values()], "failures."),
         "samples.keys": _pack_keys(list(samples)),
         "failures.keys": _pack_keys(list(failures)),
@@ -85,11 +124,19 @@ class Shard:
         self.failure_keys = _unpack_keys(arrays["failures.keys"])
         self.seconds = float(arrays["seconds"][0])
         self.header = DatasetHeader.parse(fields) if (fields := unpack_json(arrays["header"])) else None
+        self.solved_probe: Probe | None = unpack_json(arrays.get("solved_probe", pack_json(None)))
+        self.costs = arrays.get("samples.costs", np.full(len(self.samples), np.nan))
+        self._wide_searches = [WideSearch(code) for code in arrays.get("samples.wide_searches", [0] * len(self.costs))]
         self._queries = PackedQueries(arrays, "failures.")
         self._reasons = unpack_json(arrays["failures.reasons"])
         failures = {len(self.failure_keys), len(self._queries), len(self._reasons)}
-        if len(self.sample_keys) != len(self.samples) or len(failures) > 1:
+        samples = {len(self.sample_keys), len(self.samples), len(self.costs), len(self._wide_searches)}
+        if len(samples) > 1 or len(failures) > 1:
             raise ValueError("its keys do not match its records")
+
+    def solution(self, row: int) -> Solution:
+        """Return the solution that `sample_keys[row]` names."""
+        return Solution(*self.samples[row], float(self.costs[row]), self._wide_searches[row])
 
     def failure(self, row: int) -> Failure:
         """The failure that `failure_keys[row]` names."""

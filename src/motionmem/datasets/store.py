@@ -6,17 +6,20 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from motionmem.datasets.records import DatasetHeader, Failure, Key, Record, Shard, pack_shard
+from motionmem.datasets.records import DatasetHeader, Failure, Key, Record, Shard, Solution, pack_shard
 from motionmem.errors import StorageError
 from motionmem.motion import Sample
 from motionmem.storage.files import NAME_DIGITS, file_checksum, read_arrays, write_arrays
 from motionmem.storage.folders import MANIFEST, data_files
 from motionmem.storage.manifest import read_manifest, write_manifest
+from motionmem.tasks.base import Task
+from motionmem.tasks.registry import CLASS_KIND
+from motionmem.tasks.solved_probe import require_same_solved
 
 logger = logging.getLogger(__name__)
 
 KIND = "dataset"
-VERSION = 1
+VERSION = 2
 FLUSH_SECONDS = 3.0
 
 _AGAIN = "run the same `motionmem generate` again (in Python, generate or create_dataset)"
@@ -35,10 +38,12 @@ class ShardStore:
         samples: Where each revision of each sample lies.
         failures: Where each failure lies.
         seconds: The time that generating them took.
+        task: The header's task, once `use_task` has been given it.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.task: Task | None = None
         self._clear()
 
     def _clear(self) -> None:
@@ -50,11 +55,23 @@ class ShardStore:
         self._files: dict[str, str] = {}
         self._header_in_shards: DatasetHeader | None = None
         self._next_shard = 0
+        self._probed: Shard | None = None
+
+    def use_task(self, task: Task) -> None:
+        """Take a task that matches the header. Raises InputError if its `solved` is not the stored one."""
+        if self._probed and self._probed.solved_probe:
+            require_same_solved(task, self._probed.samples[0], self._probed.solved_probe, self.folder)
+        self.task = task
 
     def sample(self, key: Key) -> Sample:
         """The sample of that name."""
         shard, row = self.samples[key]
         return shard.samples[row]
+
+    def solution(self, key: Key) -> Solution:
+        """The sample of that name, with what its solve found out."""
+        shard, row = self.samples[key]
+        return shard.solution(row)
 
     def failure(self, key: Key) -> Failure:
         """The failure of that name."""
@@ -98,7 +115,8 @@ class ShardStore:
         """Write the records as a new shard."""
         # A second copy of the header lets `recover` do without the manifest.
         header = self.header if self.header != self._header_in_shards else None
-        arrays = pack_shard(records, seconds, header)
+        unprobed = self._probed is None and self.header is not None and self.header.task["kind"] == CLASS_KIND
+        arrays = pack_shard(records, seconds, header, self.task if unprobed else None)
         name, checksum = write_arrays(self.folder, f"shard-{self._next_shard:06d}", arrays)
         self._take(name, checksum, Shard(arrays))
         self.commit()
@@ -125,6 +143,7 @@ class ShardStore:
         self.next_extra = max([self.next_extra, *extras])
         self.seconds += shard.seconds
         self._header_in_shards = shard.header or self._header_in_shards
+        self._probed = self._probed or (shard if shard.solved_probe else None)
         self._files[name] = checksum
 
 
@@ -137,7 +156,7 @@ class Buffer:
         self._records: list[Record] = []
         self._flushed = time.monotonic()
 
-    def put(self, key: Key, value: Sample | Failure) -> None:
+    def put(self, key: Key, value: Sample | Solution | Failure) -> None:
         """Keep a record for the next shard."""
         self._records.append((key, value))
 

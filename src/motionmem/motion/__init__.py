@@ -1,6 +1,7 @@
 """The plain data that every part of motionmem passes round."""
 
 from motionmem.motion.arrays import Array, as_array, finite_vector
+from motionmem.motion.obstacle import HeldObject
 from motionmem.motion.query import Query
 from motionmem.motion.scene import MAX_OBSTACLES, SHAPES, Obstacle, Scene
 from motionmem.motion.trajectory import MAX_KNOTS, Sample, Trajectory
@@ -10,6 +11,7 @@ __all__ = [
     "MAX_OBSTACLES",
     "SHAPES",
     "Array",
+    "HeldObject",
     "Obstacle",
     "Query",
     "Sample",

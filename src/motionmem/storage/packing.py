@@ -9,7 +9,9 @@ import numpy as np
 
 from motionmem.errors import StorageError
 from motionmem.motion import SHAPES, Array, Query, Sample, Scene, Trajectory
+from motionmem.motion.scene import SceneState
 from motionmem.storage.files import Arrays
+from motionmem.storage.scenes import PackedSceneExtras, pack_scene_extras
 
 T = TypeVar("T")
 
@@ -43,15 +45,18 @@ def unpack_samples(arrays: Arrays) -> Sequence[Sample]:
 
 def pack_queries(queries: Sequence[Query], prefix: str) -> dict[str, np.ndarray]:
     """Arrays whose keys start with `prefix`. A scene that several queries share is stored once."""
-    scenes: dict[Scene, int] = {}
+    # Equality ignores a scene's state, which must be stored too.
+    numbers: dict[tuple[Scene, SceneState], int] = {}
     rows = [
         (
             len(query.x0),
             len(query.goal),
-            _NO_SCENE if query.scene is None else scenes.setdefault(query.scene, len(scenes)),
+            _NO_SCENE if query.scene is None else numbers.setdefault((query.scene, query.scene.state), len(numbers)),
         )
         for query in queries
     ]
+    extras = {position: query.extras() for position, query in enumerate(queries) if not query.plain}
+    scenes = [scene for scene, _ in numbers]
     return {
         f"{prefix}query_sizes": _table(rows, 3),
         f"{prefix}x0": _join(query.x0 for query in queries),
@@ -59,6 +64,8 @@ def pack_queries(queries: Sequence[Query], prefix: str) -> dict[str, np.ndarray]
         f"{prefix}scene_sizes": np.array([len(scene) for scene in scenes], dtype=np.int64),
         f"{prefix}obstacles": _join(scene.table for scene in scenes).reshape(-1, 11),
         f"{prefix}obstacle_names": pack_json([obstacle.name for scene in scenes for obstacle in scene]),
+        **pack_scene_extras(scenes, prefix),
+        **({f"{prefix}query_extras": pack_json(extras)} if extras else {}),
     }
 
 
@@ -102,6 +109,8 @@ class PackedQueries(LazySequence[Query]):
         self._names = _Runs(unpack_json(arrays[f"{prefix}obstacle_names"]), scene_sizes)
         if (self._scene_of >= len(scene_sizes)).any() or not set(obstacles[:, 0]) <= set(range(len(SHAPES))):
             raise ValueError("a query has an unknown scene or shape")
+        self._scene_extras = PackedSceneExtras(arrays, prefix, len(scene_sizes))
+        self._extras: dict[str, Any] = dict(unpack_json(arrays.get(f"{prefix}query_extras", pack_json({}))))
         self._scenes: dict[int, Scene] = {}
 
     def __len__(self) -> int:
@@ -110,8 +119,10 @@ class PackedQueries(LazySequence[Query]):
     def _item(self, position: int) -> Query:
         number = int(self._scene_of[position])
         if number > _NO_SCENE and number not in self._scenes:
-            self._scenes[number] = Scene.from_table(self._tables[number], self._names[number])
-        return Query(self._x0[position], self._goal[position], self._scenes.get(number))
+            self._scenes[number] = self._scene_extras.scene(number, self._tables[number], self._names[number])
+        parts = self._x0[position], self._goal[position], self._scenes.get(number)
+        extras = self._extras.get(str(position))
+        return Query.from_extras(*parts, extras) if extras else Query(*parts)
 
 
 class PackedSamples(LazySequence[Sample]):

@@ -106,7 +106,9 @@ def describe_task(task: Task) -> dict[str, Any]:
 def task_differences(stored: dict[str, Any], given: dict[str, Any]) -> str:
     """Where two descriptions differ, a line each, or "" if they are of the same task."""
     if stored["kind"] == given["kind"] and differences(stored, given):
-        stored = _with_defaults(stored)
+        from motionmem.world.robots.stored import comparable
+
+        stored, given = comparable(_with_defaults(stored), _without_later_scene_keys(given, stored))
     if stored["kind"] != given["kind"]:
         stored, given = ({key: each[key] for key in ("name", "kind")} for each in (stored, given))
     elif stored["kind"] != CLASS_KIND and not differences({**stored, "name": ""}, {**given, "name": ""}):
@@ -130,7 +132,8 @@ def restore_task(definition: dict[str, Any], task: Task | str | Path | None, sou
         if changes := task_differences(definition, describe_task(given)):
             raise InputError(
                 f"{source} was made with a different task:\n{changes}\n"
-                "Use the task as it was, or generate and train again in a new folder."
+                "Use the task as it was, or generate and train again in a new folder. "
+                "`generate --from DATASET` starts from the old solutions."
             )
         return given
     if kind == CLASS_KIND:
@@ -162,6 +165,16 @@ def _with_defaults(definition: dict[str, Any]) -> dict[str, Any]:
         return describe_task(_class_of(definition["kind"]).from_definition(definition))
     except (LookupError, TypeError, ValueError):
         return definition
+
+
+def _without_later_scene_keys(given: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:
+    """A description without what format version 1 did not read from a scene file, if `stored` is of that version."""
+    if isinstance(stored.get("base"), dict) and "base" in given:
+        return {**given, "base": _without_later_scene_keys(given["base"], stored["base"])}
+    robot, scene = stored.get("robot"), given.get("scene")
+    if isinstance(robot, dict) and robot.get("shapes") is None and isinstance(scene, dict):
+        return {**given, "scene": {key: value for key, value in scene.items() if key not in ("state", "allowed")}}
+    return given
 
 
 def _plain(value: Any) -> Any:
