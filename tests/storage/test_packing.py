@@ -1,3 +1,4 @@
+import dataclasses
 import tempfile
 
 import numpy as np
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from motionmem.errors import StorageError
-from motionmem.motion import SHAPES, Obstacle, Query, Sample, Scene, Trajectory
+from motionmem.motion import SHAPES, HeldObject, Obstacle, Query, Sample, Scene, Trajectory
+from motionmem.motion.constraints import JointConstraint
 from motionmem.storage import pack_samples, read_bundle, unpack_samples, write_bundle
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -26,6 +28,10 @@ def values(*shape, elements=finite):
 @st.composite
 def obstacles(draw):
     shape = draw(st.sampled_from(list(SHAPES)))
+    if shape in ("mesh", "voxels", "points"):
+        points = np.vstack([np.eye(3), draw(values(2, 3, elements=st.floats(2, 9)))])
+        rest = {"mesh": [[0, 1, 2], [0, 3, 4]], "voxels": 0.1, "points": 0.01}[shape]
+        return dataclasses.replace(getattr(Obstacle, shape)(points, rest), position=draw(values(3)), name=draw(text))
     size = draw(values(len(SHAPES[shape]), elements=st.floats(0.01, 9)))
     return Obstacle(shape, size, draw(values(3)), draw(values(4, elements=st.floats(0.1, 1))), draw(text))
 
@@ -34,6 +40,11 @@ def obstacles(draw):
 def samples(draw):
     knots, nx, nu, goal = (draw(st.integers(least, 4)) for least in (1, 1, 0, 0))
     query = Query(draw(values(nx)), draw(values(goal)), draw(st.none() | st.lists(obstacles(), max_size=2)))
+    if draw(st.booleans()):
+        query = query.replace(path=JointConstraint("elbow", 0.5), locked={"finger": 0.02}, velocity_scaling=0.1)
+    if draw(st.booleans()):
+        held = HeldObject("rod", "hand", [draw(obstacles().filter(lambda each: each.shape == "box"))], mass=0.5)
+        query = query.replace(scene=Scene(query.scene or (), held=[held], padding={"hand": 0.01}))
     return Sample(query, Trajectory(draw(values(knots + 1, nx)), draw(values(knots, nu)), draw(values(knots))))
 
 
