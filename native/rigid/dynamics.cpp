@@ -21,6 +21,12 @@ Dynamics::Dynamics(const pinocchio::Model& model, const Rows& coupling, const Ve
   for (const Index size : {Index(model.nq), Index(model.njoints - 1), coupling.rows(), offset.size()}) {
     require_size(size, model.nv, "coupling");
   }
+  armature = damping = disturbance = Vector::Zero(size());
+}
+
+void Dynamics::set_model(const pinocchio::Model& model) {
+  if (model.parents != model_->parents || model.nq != model_->nq) throw std::invalid_argument("the joints must stay the same");
+  model_ = std::make_shared<pinocchio::Model>(model);
 }
 
 Dynamics::Workspace& Dynamics::workspace() {
@@ -43,6 +49,8 @@ Dynamics::Workspace& Dynamics::place(const VectorView& x) const {
     work.inertia = (coupling_.transpose() * work.inertia.selfadjointView<Eigen::Lower>() * coupling_).eval();
     work.bias = coupling_.transpose() * work.bias;
   }
+  work.inertia.diagonal() += armature;
+  work.bias += damping.cwiseProduct(x.tail(n)) + disturbance;
   return work;
 }
 
@@ -64,10 +72,11 @@ void Dynamics::forward(const VectorView& x, const VectorView& u, Vector& a, Matr
   auto inverse_inertia = jacobian->rightCols(n);
   inverse_inertia = work.factor.bottomRows(n);
   dense::divide(inverse_inertia, work.factor.topRows(n));
+  jacobian->middleCols(n, n) = inverse_inertia * (-damping).asDiagonal();
   if (!coupled_) return dense::add_product(jacobian->leftCols(2 * n), 1, inverse_inertia, work.slopes.transpose());
   for (const Index half : {0, 1}) {
     const auto slopes = work.slopes.middleRows(half * all, all).transpose();
-    jacobian->middleCols(half * n, n) = inverse_inertia * coupling_.transpose() * slopes * coupling_;
+    jacobian->middleCols(half * n, n) += inverse_inertia * coupling_.transpose() * slopes * coupling_;
   }
 }
 
@@ -84,6 +93,15 @@ void Dynamics::last_gravity(Eigen::Ref<Vector> u) const {
   const RigidBodies& robot = workspace().robot;
   u.setZero();
   for (Index k = 0; k < coupling_.rows(); ++k) u += robot.weight(k) * coupling_.row(k).transpose();
+}
+
+const Matrix& Dynamics::last_inertia() const { return workspace().inertia; }
+
+Rows Dynamics::inertia(const Vector& q) const {
+  require_size(q.size(), size(), "q");
+  Vector x = Vector::Zero(2 * size());
+  x.head(size()) = q;
+  return place(x).inertia.selfadjointView<Eigen::Lower>();
 }
 
 Rows Dynamics::torques(const Rows& qs, const Rows& vs, const Rows& as) const {

@@ -22,9 +22,21 @@ class Dynamics {
   // The share of the torques that gravity takes, at the state that this thread last gave to `inverse`.
   void last_gravity(Eigen::Ref<Vector> u) const;
 
+  // The inertia's lower triangle, at that same state.
+  const Matrix& last_inertia() const;
+
+  // The whole joint-space inertia at the configuration q.
+  Rows inertia(const Vector& q) const;
+
+  // Replaces the model by one with the same joints, such as one that carries a payload. Copies keep the old one.
+  void set_model(const pinocchio::Model& model);
+
   // For each row, the torques that give these accelerations.
   Rows torques(const Rows& qs, const Rows& vs, const Rows& as) const;
   Rows gravity(const Rows& qs) const;
+
+  // Each joint needs armature * a + damping * v + disturbance beyond the model's torque. All begin at zero.
+  Vector armature, damping, disturbance;
 
  private:
   struct Workspace;
