@@ -9,6 +9,7 @@ import numpy as np
 from motionmem.guesses import generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
+from motionmem.tasks.arguments import RemembersArguments
 
 
 class _ThreeMethods(Protocol):
@@ -113,7 +114,7 @@ class Recalling:
         return trajectory
 
 
-class Describing:
+class Describing(RemembersArguments):
     """The task in stored data, exported files and pictures."""
 
     def task_definition(self) -> dict[str, Any]:
