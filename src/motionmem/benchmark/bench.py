@@ -110,7 +110,8 @@ def _run_case(task: Task, job: _Job, case: Case) -> list[MethodRun]:
         job.memory = unpack(task, *job.packed)
     if not job.warm:
         # Imports and first allocations belong to no query's time.
-        job.warm, checked = True, checked_task(job.memory)
+        job.warm = True
+        checked = checked_task(job.memory)
         next(checked.teacher_guesses(checked.example, np.random.default_rng(0)), None)
         run_method(job.memory, "memory", "", checked.example)
     # Each method gets a query of its own, so that none finds the problem already built.
@@ -131,7 +132,9 @@ def _check_methods(memory: Memory, methods: Sequence[str]) -> list[str]:
 
 
 def _drawn(memory: Memory, seed: int, tag: str | None) -> Iterator[Case]:
-    task, misses, seen = checked_task(memory), 0, set[str]()
+    task = checked_task(memory)
+    misses = 0
+    seen = set[str]()
     for number in count():
         query = task.sample(np.random.default_rng([seed, QUERY_STREAM, number]))
         tags = task.query_tags(query)
@@ -149,7 +152,8 @@ def _drawn(memory: Memory, seed: int, tag: str | None) -> Iterator[Case]:
 
 
 def _read(memory: Memory, folder: str | Path, tag: str | None) -> list[Case]:
-    task, cases = checked_task(memory), []
+    task = checked_task(memory)
+    cases = []
     for name, query in read_problems(task.task, folder):
         family = name.rpartition("/")[0]
         tags = (*task.query_tags(query), *([family] if family else []), *([REMEMBERED] * holds(memory, query)))

@@ -86,7 +86,7 @@ class Benchmark:
 
     @property
     def tags(self) -> list[str]:
-        """Those that some query has."""
+        """The tags that any query has, sorted."""
         return sorted({tag for run in self.runs for tag in run.tags})
 
     def group(self, tag: str | None = None) -> list[MethodRun]:
@@ -162,7 +162,7 @@ def verdict(rows: Sequence[Summary]) -> str:
 
 
 def quantile(values: Sequence[float | None], share: float) -> float:
-    """With None as infinity, and infinite for no values."""
+    """Return a quantile, with None counted as infinity. It is infinite if there are no values."""
     ordered = sorted(np.inf if value is None else value for value in values) or [np.inf]
     place = share * (len(ordered) - 1)
     below, above = ordered[int(np.floor(place))], ordered[int(np.ceil(place))]
@@ -172,6 +172,7 @@ def quantile(values: Sequence[float | None], share: float) -> float:
 def wilson(successes: int, trials: int) -> tuple[float, float]:
     """The 95% interval of a share. Unlike the normal approximation, it holds at 0% and 100%."""
     z = 1.959964
-    middle, scale = successes + z * z / 2, trials + z * z
+    middle = successes + z * z / 2
+    scale = trials + z * z
     half = z * np.sqrt(successes * (trials - successes) / trials + z * z / 4)
     return max(float(middle - half) / scale, 0.0), min(float(middle + half) / scale, 1.0)

@@ -53,7 +53,8 @@ def load(path: str | Path, task: Task | str | Path | None = None) -> Memory:
 
 def pack(memory: Memory) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A memory as JSON and arrays, which is also how it travels to other processes."""
-    task, parts = checked_task(memory), parts_of(memory)
+    task = checked_task(memory)
+    parts = parts_of(memory)
     manifest = {
         "task": describe_task(task.task),
         "seed": parts.training.seed,
@@ -75,7 +76,9 @@ def unpack(task: Task, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndar
         assert dataclasses.is_dataclass(kind)
         return kind(*(arrays[f"{prefix}.{field.name}"] for field in dataclasses.fields(kind)))
 
-    samples, features, scaling = unpack_samples(arrays), arrays["features"], record(Scaling, "scaling")
+    samples = unpack_samples(arrays)
+    features = arrays["features"]
+    scaling = record(Scaling, "scaling")
     if not 0 < len(samples) == len(features):
         raise ValueError(f"it has {len(samples)} samples and features for {len(features)}")
     parts = Parts(

@@ -33,7 +33,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name from a user's file may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    handler, logger = logging.StreamHandler(), logging.getLogger("motionmem")
+    handler = logging.StreamHandler()
+    logger = logging.getLogger("motionmem")
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
     logger.addHandler(handler)
     try:

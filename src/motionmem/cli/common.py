@@ -55,12 +55,12 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 
 
 def counted(count: int, one: str, many: str = "") -> str:
-    """Like "1 query" or "2 queries"."""
+    """Return a count with its noun, such as "1 query" or "2 queries"."""
     return f"{count} {one if count == 1 else many or one + 's'}"
 
 
 def figure(value: float | None, form: str = ".3g") -> str:
-    """A dash stands for a figure that was never reached."""
+    """Return a formatted number, or a dash for None or infinity."""
     return "-" if value is None or not math.isfinite(value) else format(value, form)
 
 
@@ -77,7 +77,8 @@ def progress(what: str) -> Iterator[Callable[..., None]]:
         TextColumn("{task.description}"),
         TimeRemainingColumn(),
     )
-    drawn, logged = sys.stderr.isatty(), -math.inf
+    drawn = sys.stderr.isatty()
+    logged = -math.inf
     with Progress(*columns, console=Console(stderr=True), transient=True) if drawn else contextlib.nullcontext() as bar:
         line = bar.add_task("", total=None) if bar else None
 

@@ -62,7 +62,7 @@ def _folder(path: Path, task: str | None) -> None:
 
 
 def _file(path: Path, task: str | None) -> None:
-    """A file's content says what it is, whatever its name."""
+    """Describe a file, whose kind is told from its content and not its name."""
     from motionmem.tasks.moveit import robot_of
     from motionmem.tasks.registry import load_task, load_task_file
     from motionmem.world.messages.requests import load_request

@@ -26,7 +26,8 @@ class EarlierDataset:
             raise InputError(f"The new dataset needs a folder of its own, not {dataset.path}. Name one with --out.")
         if not len(dataset):
             raise InputError(f"{dataset.path} holds no samples to start from.")
-        old, new = dataset[0].query, CheckedTask(task).example
+        old = dataset[0].query
+        new = CheckedTask(task).example
         if (len(old.x0), len(old.goal)) != (len(new.x0), len(new.goal)):
             raise InputError(
                 f"The queries of {dataset.path} have {len(old.x0)} states and {len(old.goal)} goal values, but the "

@@ -25,7 +25,8 @@ def refine(
     """
     improved = lost = 0
     with Workers(dataset.task, workers, client) as pool, dataset._writing() as store, buffered(store) as buffer:
-        keys, samples = dataset._keys, list(dataset)
+        keys = dataset._keys
+        samples = list(dataset)
         known = Known(dataset.task, [store.solution(key) for key in keys])
         results = pool.map(jobs.solve_again, enumerate(samples), known, heartbeat=buffer.flush_if_due)
         for done, ((position, _), result) in enumerate(results, 1):

@@ -102,8 +102,13 @@ class _Run:
         buffer: Buffer,
         progress: Progress | None,
     ) -> None:
-        self._task, self._n, self._seed, self._problems = task, n, seed, problems
-        self._store, self._buffer, self._progress = store, buffer, progress
+        self._task = task
+        self._n = n
+        self._seed = seed
+        self._problems = problems
+        self._store = store
+        self._buffer = buffer
+        self._progress = progress
         self._valid = {key.number for key in store.samples if key.origin == "generated" and not key.revision}
         self._failed = {key.number for key in store.failures if key.origin == "generated"}
         self._tried = 0
@@ -126,7 +131,8 @@ class _Run:
         return [self._attempt(number) for number in itertools.islice(open_numbers, _ROUND)]
 
     def _attempt(self, number: int) -> Attempt:
-        entropy, files = (self._seed, jobs.GENERATED_STREAM, number), len(self._problems)
+        entropy = (self._seed, jobs.GENERATED_STREAM, number)
+        files = len(self._problems)
         return Attempt(entropy, self._problems[number % files], number >= files) if files else Attempt(entropy)
 
     def _known(self, start: int) -> Known | None:
@@ -183,7 +189,7 @@ def _read_problems(task: Task, folder: Path) -> list[Query]:
 
 
 def _summarise(problems: Sequence[Query]) -> dict[str, Any]:
-    """Of the queries and not their files, which may move. Rounded, so that another processor agrees."""
+    """Return the queries' count and checksum. Values are rounded, so that another processor agrees."""
     digest = hashlib.sha256()
     for query in problems:
         for values in (query.x0, query.goal, np.empty(0) if query.scene is None else query.scene.table):

@@ -41,7 +41,7 @@ class Attempt(NamedTuple):
 
     @property
     def number(self) -> int:
-        """Its place in its stream."""
+        """The attempt's number in its stream."""
         return self.entropy[2]
 
 

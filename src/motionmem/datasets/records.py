@@ -80,7 +80,7 @@ class DatasetHeader(NamedTuple):
 
     @classmethod
     def parse(cls, fields: dict[str, Any]) -> "DatasetHeader":
-        """From JSON. Raises LookupError or TypeError if that is not a header."""
+        """Return the header that JSON holds. Raises LookupError or TypeError if it holds none."""
         task, seed, problems = (fields[name] for name in cls._fields)
         texts = all(isinstance(task[key], str) for key in ("kind", "name"))
         if not (texts and isinstance(seed, int | None) and isinstance(problems, dict | None)):

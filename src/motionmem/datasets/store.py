@@ -161,14 +161,15 @@ class Buffer:
         self._records.append((key, value))
 
     def flush_if_due(self) -> None:
-        """Call this often."""
+        """Write what has gathered, if FLUSH_SECONDS have passed since the last write."""
         if time.monotonic() - self._flushed >= FLUSH_SECONDS:
             self.flush()
 
     def flush(self) -> None:
         """Write what has gathered."""
         if self._records:
-            records, self._records = self._records, []
+            records = self._records
+            self._records = []
             now = time.monotonic()
             self._store.append(records, now - self._flushed if self._timed else 0.0)
             self._flushed = now

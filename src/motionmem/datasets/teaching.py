@@ -93,7 +93,8 @@ def teach(task: Task | CheckedTask, query: Query, rng: np.random.Generator, know
 
 def teach_again(task: Task | CheckedTask, sample: Sample, rng: np.random.Generator) -> Taught:
     """Solve a query from its solution for an earlier form of the task, or from the teacher if that fails."""
-    checked, (query, earlier) = _checked(task), sample
+    checked = _checked(task)
+    query, earlier = sample
     if refusal := _refusal(checked, query):
         return refusal
     fits = earlier.us.shape[1] == problems.control_size(checked.fit(query, earlier)[0])
@@ -106,7 +107,8 @@ def improve(task: Task | CheckedTask, sample: Sample, known: Known) -> Taught:
 
     The trajectory is None unless it is cheaper than the sample's, or that is not valid.
     """
-    checked, (query, stored) = _checked(task), sample
+    checked = _checked(task)
+    query, stored = sample
     if refusal := _refusal(checked, query):
         return refusal
     searches = [_solve(checked, query, [stored], MAX_ITERATIONS)]
@@ -171,7 +173,7 @@ _latest: list[CheckedTask] = []
 
 
 def _checked(task: Task | CheckedTask) -> CheckedTask:
-    """A worker solves thousands of queries of one task, and so keeps its solver from one to the next."""
+    """Return the task's CheckedTask, reused so that a worker keeps its solver from one query to the next."""
     if isinstance(task, CheckedTask):
         return task
     if not _latest or _latest[0].task is not task:

@@ -87,7 +87,7 @@ def _main() -> None:
 
 
 def _end_with_parent(lifeline: int) -> None:
-    """Nothing is ever written to the lifeline, so it wakes only when the parent's end closes."""
+    """End this process when the parent's end of the lifeline, a pipe that is never written to, closes."""
     if sys.platform == "linux":
         # The kernel delivers this even while C++ code that holds the GIL is stuck, which would starve the thread below.
         fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())

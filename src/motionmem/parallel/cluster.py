@@ -52,7 +52,8 @@ class ClusterRunner:
             raise InputError(f"client must be a dask.distributed.Client, such as Client(address), not {client!r:.80}.")
         self._client = client
         self._pool = uuid.uuid4().hex
-        self._threads, self._counted = 0, -_IDLE_SECONDS
+        self._threads = 0
+        self._counted = -_IDLE_SECONDS
         self._warned = False
 
     def run(self, batch: Batch, items: Mapping[int, bytes], patience: Patience) -> Outcomes:
@@ -109,7 +110,8 @@ class ClusterRunner:
             raise _cluster_error(ConnectionError(f"the client is {self._client.status}"))
         if time.monotonic() - self._counted > 4 * TICK:
             try:
-                self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+                self._threads = sum(self._client.nthreads().values())
+                self._counted = time.monotonic()
             except OSError as error:
                 raise _cluster_error(error) from error
             if not self._threads and not self._warned:

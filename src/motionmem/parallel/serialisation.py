@@ -36,7 +36,8 @@ def serialise_task(task: Task) -> bytes:
     description = describe_task(task)
     if description["kind"] != CLASS_KIND:
         return pickle.dumps(_Parcel(description))
-    pickles, problems = [], []
+    pickles = []
+    problems = []
     for dump in (by_value, by_name):
         values = [task, _Reconstruction(task, dump)]
         if arguments := arguments_of(task):

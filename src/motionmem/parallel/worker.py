@@ -91,7 +91,9 @@ class Worker:
 
     def start(self, batch: Batch, item: bytes) -> None:
         """Begin a job. Call `poll` until it has ended."""
-        self._batch, self._item, self._crashed = batch, item, False
+        self._batch = batch
+        self._item = item
+        self._crashed = False
         if not self.child.alive:
             self._restart()
         self._send()
@@ -119,7 +121,8 @@ class Worker:
 
     def _send(self) -> None:
         """Send the batch if the child lacks it, else the item. A child is only written to while it is reading."""
-        self._waited, self._looked = 0.0, time.monotonic()
+        self._waited = 0.0
+        self._looked = time.monotonic()
         self._running = self._token == self._batch.token
         if self._booting:
             return
@@ -146,7 +149,9 @@ class Worker:
 
     def _restart(self) -> None:
         self.child.close()
-        self.child, self._booting, self._token = Child(serve), True, ""
+        self.child = Child(serve)
+        self._booting = True
+        self._token = ""
 
 
 def serve(connection: Connection) -> None:

@@ -95,7 +95,7 @@ def _require_kind(folder: Path, kind: str) -> None:
 
 
 def _checksum(document: Mapping[str, Any]) -> str:
-    """Of the content and not its layout, so that a change of line endings is not damage."""
+    """Return the SHA-256 of the content without its layout, so that a change of line endings is not damage."""
     return hashlib.sha256(json.dumps(document, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 

@@ -22,7 +22,9 @@ _NO_SCENE = -1
 def pack_samples(samples: Iterable[Sample]) -> dict[str, np.ndarray]:
     """Arrays whose keys all start with "samples.", so that they can share a file with others."""
     # Holding every sample at once, and joining them afterwards, would take twice the memory.
-    queries, sizes, values = [], [], {name: bytearray() for name in ("xs", "us", "dts")}
+    queries = []
+    sizes = []
+    values = {name: bytearray() for name in ("xs", "us", "dts")}
     for query, trajectory in samples:
         queries.append(query)
         sizes.append((len(trajectory.dts), trajectory.xs.shape[1], trajectory.us.shape[1]))
@@ -145,9 +147,10 @@ class PackedSamples(LazySequence[Sample]):
         return Sample(self._queries[position], self.trajectory(position))
 
     def trajectory(self, position: int) -> Trajectory:
-        """One sample's, without the cost of building its scene."""
+        """Return one sample's trajectory, without building its query and scene."""
         knots, nx, nu = self._sizes[position].tolist()
-        xs, us = self._xs[position].reshape(knots + 1, nx), self._us[position].reshape(knots, nu)
+        xs = self._xs[position].reshape(knots + 1, nx)
+        us = self._us[position].reshape(knots, nu)
         return Trajectory(xs, us, self._dts[position])
 
 

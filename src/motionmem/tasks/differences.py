@@ -34,7 +34,8 @@ def _walk(path: str, stored: Any, given: Any) -> Iterator[str]:
             # In a long text, such as a URDF, show the place where they part.
             start = len(os.path.commonprefix([stored, given])) - _WIDTH // 2  # noqa: RUF071
             if start > 0:
-                stored, given = f"...{stored[start:]}", f"...{given[start:]}"
+                stored = f"...{stored[start:]}"
+                given = f"...{given[start:]}"
         yield f"{path}: stored {_show(stored)}, given {_show(given)}"
 
 

@@ -57,7 +57,8 @@ def _respond(models: list[Any], query: Query, terminal: bool = False) -> tuple[f
     steps: list[float] = []
     for point in range(_POINTS if models else 0):
         knot = point % len(models)
-        model, spread = models[knot], _SPREADS[random.randint(len(_SPREADS))]
+        model = models[knot]
+        spread = _SPREADS[random.randint(len(_SPREADS))]
         state = model.state
         step = spread * random.standard_normal(state.ndx)
         u = spread * random.standard_normal(model.nu)

@@ -171,7 +171,8 @@ def _without_later_scene_keys(given: dict[str, Any], stored: dict[str, Any]) -> 
     """A description without what format version 1 did not read from a scene file, if `stored` is of that version."""
     if isinstance(stored.get("base"), dict) and "base" in given:
         return {**given, "base": _without_later_scene_keys(given["base"], stored["base"])}
-    robot, scene = stored.get("robot"), given.get("scene")
+    robot = stored.get("robot")
+    scene = given.get("scene")
     if isinstance(robot, dict) and robot.get("shapes") is None and isinstance(scene, dict):
         return {**given, "scene": {key: value for key, value in scene.items() if key not in ("state", "allowed")}}
     return given

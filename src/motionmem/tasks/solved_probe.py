@@ -31,7 +31,8 @@ def probe_solved(task: Task, sample: Sample) -> Probe:
         if _answer(task, sample, distortion, _LARGEST):
             probe.append((number, _LARGEST, True))
             continue
-        accepted, rejected = _SMALLEST, _LARGEST
+        accepted = _SMALLEST
+        rejected = _LARGEST
         for _ in range(_BISECTIONS):
             middle = math.sqrt(accepted * rejected)
             if _answer(task, sample, distortion, middle):

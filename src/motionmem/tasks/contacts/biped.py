@@ -62,9 +62,12 @@ class Biped:
     def __init__(self, robot: Robot, feet: Feet) -> None:
         if not robot.floating or robot.model.nv != 6 + len(robot.joint_names):
             raise InputError(f"{robot.name} needs `floating: true` and no free mimic joint to be a biped.")
-        self.robot, self.feet = robot, feet
+        self.robot = robot
+        self.feet = feet
         self.model = model = robot.model.copy()
-        self.nq, self.nv, self.nu = model.nq, model.nv, model.nv - 6
+        self.nq = model.nq
+        self.nv = model.nv
+        self.nu = model.nv - 6
         self.weight = GRAVITY * pin.computeTotalMass(model)
         names = [frame.name for frame in model.frames]
         for side, name in zip(SIDES, (feet.left, feet.right), strict=True):
@@ -96,7 +99,7 @@ class Biped:
         return Biped, (self.robot, self.feet)
 
     def sole_poses(self, xs: Array) -> tuple[Array, Array]:
-        """For n states or configurations, the soles' positions, shape (n, 2, 3), and rotations, (n, 2, 3, 3)."""
+        """Return the soles' world positions, m, shape (n, 2, 3), and rotations, (n, 2, 3, 3), for n states."""
         poses = np.empty((len(xs), 2, 4, 4))
         for pose, x in zip(poses, xs, strict=True):
             pin.forwardKinematics(self.model, self.data, x[: self.nq])
@@ -145,7 +148,8 @@ class Biped:
 
     def collider(self, scene: Scene | None = None) -> _native.Collider:
         """The whole robot against the scene, and one leg against the other."""
-        spheres, pairs = self.robot.spheres, self.robot.pairs.reshape(-1, 2)
+        spheres = self.robot.spheres
+        pairs = self.robot.pairs.reshape(-1, 2)
         left, right = (np.isin(spheres.joint[pairs], leg).any(axis=1) for leg in self.legs)
         table = np.column_stack([spheres.joint, spheres.centre, spheres.radius]).astype(np.float64)
         collider = _native.Collider(make_kinematics(self.robot), table, pairs[left & right].astype(np.float64))
@@ -164,7 +168,7 @@ class Biped:
         return q
 
     def _mirror_map(self, q: Array) -> tuple[np.ndarray, Array]:
-        """Each joint's partner is the one as deep in the tree whose axis is its mirror image."""
+        """Return each joint's partner, as deep in the tree and with the mirrored axis, and the sign between them."""
         pin.forwardKinematics(self.model, self.data, q)
         joints = range(2, self.model.njoints)
         places = np.array([self.data.oMi[j].translation for j in joints])
@@ -186,7 +190,8 @@ class Biped:
         return partner, np.sign(agreement[rows, partner])
 
     def _add_sole(self, side: int, frame_id: int) -> int:
-        frame, rotation = self.model.frames[frame_id], self.data.oMf[frame_id].rotation
+        frame = self.model.frames[frame_id]
+        rotation = self.data.oMf[frame_id].rotation
         upright = np.round(rotation).T  # relabels the frame's axes as forward, left and up
         if np.abs(rotation @ upright - np.eye(3)).max() > 0.1:
             raise InputError(f"The frame '{frame.name}' is tilted in the robot's posture. Give one with flat feet.")
@@ -197,7 +202,7 @@ class Biped:
 
 
 def wrap(angle: Array) -> Array:
-    """To within half a turn of zero."""
+    """Return the same angle between -pi and pi, rad."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
@@ -225,7 +230,8 @@ def placed_at(origin: Array, footholds: Array) -> Array:
 
 def carry(xs: Array, source: Array, target: Array) -> Array:
     """Move states, shape (n, nx), rigidly so that the foothold `source` comes to `target`."""
-    yaw, moved = target[..., 3] - source[..., 3], xs.copy()
+    yaw = target[..., 3] - source[..., 3]
+    moved = xs.copy()
     moved[:, :3] = turn(xs[:, :3] - source[..., :3], yaw) + target[..., :3]
     moved[:, 3:5], moved[:, 5:7] = turn(xs[:, 3:5], yaw / 2), turn(xs[:, 5:7], -yaw / 2)
     return moved

@@ -49,10 +49,11 @@ class DcmPlan:
         return type(self)(shifted, self.durations, self.b, self.com)
 
     def at(self, times: Array) -> Reference:
-        """At times between zero and the sum of the durations, s."""
+        """Return the plan's points at n times between zero and the sum of the durations, s."""
         starts = np.cumsum(self.durations) - self.durations
         i = np.clip(np.searchsorted(starts, times, side="right") - 1, 0, len(starts) - 1)
-        t, span = (times - starts[i])[:, None], self.durations[i, None]
+        t = (times - starts[i])[:, None]
+        span = self.durations[i, None]
         first, last = self.waypoints[i], self.waypoints[i + 1]
         dcm = self._follow(self._dcm_at_waypoints[i + 1], span, first, last, span, t, self.b)
         twin = self._follow(self._twin_at_waypoints[i], 0 * span, first, last, span, t, -self.b)
@@ -60,14 +61,16 @@ class DcmPlan:
 
     @cached_property
     def _dcm_at_waypoints(self) -> Array:
-        points, r = self.waypoints.copy(), self.waypoints
+        points = self.waypoints.copy()
+        r = self.waypoints
         for i, span in reversed(list(enumerate(self.durations))):
             points[i] = self._follow(points[i + 1], span, r[i], r[i + 1], span, 0 * span, self.b)
         return points
 
     @cached_property
     def _twin_at_waypoints(self) -> Array:
-        points, r = self.waypoints.copy(), self.waypoints
+        points = self.waypoints.copy()
+        r = self.waypoints
         points[0] = 2 * self.com - self._dcm_at_waypoints[0]
         for i, span in enumerate(self.durations):
             points[i + 1] = self._follow(points[i], 0 * span, r[i], r[i + 1], span, span, -self.b)

@@ -11,7 +11,7 @@ from motionmem.tasks.contacts.biped import SIDES, Biped, placement
 
 
 class ContactWeights(BaseModel):
-    """Each cost is half its weight times a square, per second unless it falls on an instant.
+    """The weights of a biped's costs. Each is half its weight times a square, per second unless it is an instant's.
 
     Forces count in the robot's weight and torques in their limits, so that one set suits robots of any size.
     """
@@ -56,7 +56,9 @@ class Knot:
     model: crocoddyl.ActionModelAbstract
 
     def __init__(self, biped: Biped, weights: ContactWeights, nu: int) -> None:
-        self.biped, self.weights, self.nu = biped, weights, nu
+        self.biped = biped
+        self.weights = weights
+        self.nu = nu
         self.costs = crocoddyl.CostModelSum(biped.state, nu)
         self._feet: dict[int, crocoddyl.CostModelResidual] = {}
         self._posture = crocoddyl.ResidualModelState(biped.state, nu)
@@ -113,7 +115,10 @@ class MovingKnot(Knot):
     ) -> None:
         """`gains` are Baumgarte's, on a held foot's place and on its velocity."""
         super().__init__(biped, weights, biped.nu)
-        state, nu, robot, w = biped.state, biped.nu, biped.robot, weights
+        state = biped.state
+        nu = biped.nu
+        robot = biped.robot
+        w = weights
         self.contact = contact
         self._add("posture", self._posture, self._posture_weights())
         self._torque = crocoddyl.ResidualModelControl(state, nu)
@@ -140,7 +145,8 @@ class MovingKnot(Knot):
 
     def support(self, dt: float, feet: Array, load: Array) -> None:
         """Set the time step, and each held foot's place and share of the weight."""
-        w, weight = self.weights, self.biped.weight
+        w = self.weights
+        weight = self.biped.weight
         self.model.dt = dt
         for foot, (contact, cost) in self._held.items():
             contact.reference = placement(feet[foot])
@@ -158,7 +164,10 @@ class MovingKnot(Knot):
 
     def _add_cone(self, foot: int) -> None:
         """Barriers on friction and the centre of pressure."""
-        state, frame, feet, w = self.biped.state, self.biped.soles[foot], self.biped.feet, self.weights
+        state = self.biped.state
+        frame = self.biped.soles[foot]
+        feet = self.biped.feet
+        w = self.weights
         unit = self.biped.weight
         cone = crocoddyl.FrictionCone(np.eye(3), w.usable_friction * feet.friction, 4, True, w.least_force * unit)
         residual = crocoddyl.ResidualModelContactFrictionCone(state, frame, cone, self.nu)
@@ -170,13 +179,17 @@ class MovingKnot(Knot):
         )
 
     def _add_limits(self) -> None:
-        biped, robot, w = self.biped, self.biped.robot, self.weights
-        free, speed = np.full(6, np.inf), w.usable_speed * robot.velocity
+        biped = self.biped
+        robot = self.biped.robot
+        w = self.weights
+        free = np.full(6, np.inf)
+        speed = w.usable_speed * robot.velocity
         lower = np.concatenate([-free, robot.lower + w.joint_margin, -free, -speed])
         upper = np.concatenate([free, robot.upper - w.joint_margin, free, speed])
         residual = crocoddyl.ResidualModelState(biped.state, biped.state.zero(), self.nu)
         self._bound("joint limits", residual, lower, upper, w.joint_limits)
-        torque, residual = w.usable_torque * robot.effort, crocoddyl.ResidualModelControl(biped.state, self.nu)
+        torque = w.usable_torque * robot.effort
+        residual = crocoddyl.ResidualModelControl(biped.state, self.nu)
         self._bound("torque limits", residual, -torque, torque, w.torque_limits / robot.effort.mean() ** 2)
 
 
@@ -189,7 +202,8 @@ class ImpactKnot(Knot):
 
     def __init__(self, biped: Biped, weights: ContactWeights, landing: tuple[bool, bool]) -> None:
         super().__init__(biped, weights, 0)
-        state, impulses = biped.state, crocoddyl.ImpulseModelMultiple(biped.state)
+        state = biped.state
+        impulses = crocoddyl.ImpulseModelMultiple(biped.state)
         for foot, sole in enumerate(biped.soles):
             impulses.addImpulse(SIDES[foot], crocoddyl.ImpulseModel6D(state, sole, pin.LOCAL))
             if landing[foot]:
@@ -202,7 +216,8 @@ class FinalKnot(Knot):
 
     def __init__(self, biped: Biped, weights: ContactWeights) -> None:
         super().__init__(biped, weights, biped.nu)
-        state, w = biped.state, weights
+        state = biped.state
+        w = weights
         on_state = w.end_posture * self._posture_weights() + np.repeat([0, w.end_speed], biped.nv) + w.end_state
         self._add("posture", self._posture, on_state)
         self._balance = crocoddyl.ResidualModelCoMPosition(state, np.zeros(3), self.nu)

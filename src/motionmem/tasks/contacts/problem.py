@@ -13,7 +13,9 @@ class ContactProblem:
     """The problem of every schedule with the contacts of the given one, and no longer time steps."""
 
     def __init__(self, biped: Biped, weights: ContactWeights, schedule: Schedule) -> None:
-        self._biped, self._weights, self._collider = biped, weights, biped.collider()
+        self._biped = biped
+        self._weights = weights
+        self._collider = biped.collider()
         self._knots: list[Knot] = []
         before = (True, True)
         for dt, (left, right) in zip(schedule.dts, schedule.contact.tolist(), strict=True):

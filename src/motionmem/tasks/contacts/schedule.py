@@ -43,12 +43,12 @@ class Schedule:
         return cls(np.zeros(0), np.zeros((0, 2), dtype=bool), np.zeros((0, 2)), stance[None])
 
     def stand(self, dts: Array, start: float = 0.5, end: float = 0.5) -> Self:
-        """Double support, in which the left foot's share of the weight goes from `start` to `end`."""
+        """Append double support, in which the left foot's share of the weight goes from `start` to `end`."""
         left = np.clip(start + (end - start) * (np.cumsum(dts) - dts / 2) / dts.sum(), LEAST_LOAD, 1 - LEAST_LOAD)
         return self._then(dts, (True, True), np.column_stack([left, 1 - left]), self.feet[-1])
 
     def step(self, dts: Array, foot: int, foothold: Array, height: float, descent: float = 0.0) -> Self:
-        """Single support, while `foot` swings to `foothold` in an arch of that height, and lands at `descent` m/s."""
+        """Append a swing of `foot` to `foothold`, in an arch of that height, m, that lands at `descent` m/s."""
         feet = np.tile(self.feet[-1], (len(dts), 1, 1))
         phase = np.cumsum(dts) / dts.sum()
         feet[:, foot] = arch(feet[0, foot], foothold, height, phase)
@@ -56,19 +56,19 @@ class Schedule:
         return self._then(dts, (foot != 0, foot != 1), np.eye(2)[1 - foot], feet)
 
     def fly(self, dts: Array, stance: Array, height: float) -> Self:
-        """No support, while both feet go to `stance` and rise by `height` on the way."""
+        """Append a flight, in which both feet go to `stance` and rise by `height`, m, on the way."""
         phase = (np.cumsum(dts) / dts.sum())[:, None, None]
         feet = self.feet[-1] + minimum_jerk(phase) * (stance - self.feet[-1])
         feet[..., 2:3] += height * (np.sin(np.pi * phase) ** 2 + 4 * LANDING_SHARE * phase**8 * (1 - phase))
         return self._then(dts, (False, False), np.zeros(2), feet)
 
     def land(self) -> Self:
-        """An inelastic impact, after which both feet are still."""
+        """Append an inelastic impact, after which both feet are still."""
         return self._then(np.zeros(1), (True, True), np.zeros(2), self.feet[-1])
 
     @cached_property
     def times(self) -> Array:
-        """Of each state, s, shape (T + 1,)."""
+        """The time of each state, s, shape (T + 1,)."""
         return np.concatenate([[0.0], np.cumsum(self.dts)])
 
     @cached_property
@@ -78,7 +78,7 @@ class Schedule:
 
     @cached_property
     def swings(self) -> tuple[Swing, ...]:
-        """In the order in which they begin."""
+        """The feet's swings, in the order in which they begin."""
         edges = np.diff(self.contact.astype(int), axis=0, prepend=1, append=1)
         found = [
             Swing(foot, int(lift), int(land))
@@ -107,7 +107,7 @@ def tapered(duration: float, knots: int, ratio: float) -> Array:
 
 
 def minimum_jerk(phase: Array) -> Array:
-    """From 0 to 1 with no speed or acceleration at either end, and constant beyond."""
+    """Return the quintic that rises from 0 to 1 with no speed or acceleration at either end, and is constant beyond."""
     u = np.clip(phase, 0, 1)
     return u**3 * (10 - 15 * u + 6 * u * u)
 

@@ -18,10 +18,13 @@ def reach(biped: Biped, feet: Array, com: Array, seed: Array | None = None, step
     """The upright configuration with the soles at `feet`, shape (2, 4), and the centre of mass at `com`."""
     model, data = biped.model, biped.data
     home = biped.postures(feet[None])[0, : biped.nq]
-    q, targets, upright = home if seed is None else seed, [placement(foot) for foot in feet], np.eye(biped.nv)[3:]
+    q = home if seed is None else seed
+    targets = [placement(foot) for foot in feet]
+    upright = np.eye(biped.nv)[3:]
     upright[np.concatenate(biped.legs) + 1] *= 0
     for _ in range(steps):
-        rows, errors = [pin.jacobianCenterOfMass(model, data, q)], [com - data.com[0]]
+        rows = [pin.jacobianCenterOfMass(model, data, q)]
+        errors = [com - data.com[0]]
         for sole, target in zip(biped.soles, targets, strict=True):
             errors.append(pin.log6(pin.updateFramePlacement(model, data, sole).actInv(target)).vector)
             rows.append(pin.getFrameJacobian(model, data, sole, pin.LOCAL))
@@ -37,7 +40,8 @@ def reach(biped: Biped, feet: Array, com: Array, seed: Array | None = None, step
 
 def standing_state(biped: Biped, stance: Array, com: Array, velocity: Array) -> Array:
     """The upright state with still feet whose centre of mass is at `com` and moves at `velocity`."""
-    q, instant = reach(biped, stance, com), 1e-3
+    q = reach(biped, stance, com)
+    instant = 1e-3
     before, after = (reach(biped, stance, com + sign * instant * velocity, q) for sign in (-1, 1))
     return np.concatenate([q, pin.difference(biped.model, before, after) / (2 * instant)])
 
@@ -46,7 +50,8 @@ def hip_drop(biped: Biped, stance: Array, lean: float = LEAN) -> float:
     """How far the hips must sink below their height at home over the first foot for the legs to span a stance, m."""
     pin.forwardKinematics(biped.model, biped.data, biped.home)
     hip, *_, ankle = (biped.data.oMi[joint].translation[2] for joint in biped.legs[LEFT])
-    leg, offset = hip - ankle, stance[1, :3] - stance[0, :3]
+    leg = hip - ankle
+    offset = stance[1, :3] - stance[0, :3]
     spread = min(lean * np.sqrt(np.maximum(offset[:2] @ offset[:2] - biped.feet.apart**2 / 2, 0)), leg / 2**0.5)
     return float(max(leg - np.sqrt((STRETCH * leg) ** 2 - spread**2), 0) - min(offset[2], 0))
 
@@ -59,7 +64,8 @@ def rest_point(biped: Biped, stance: Array) -> Array:
 
 def walking_plan(biped: Biped, schedule: Schedule, com: Array, velocity: Array) -> DcmPlan:
     """The centre of mass's way from a given start, over each stance foot in turn, to rest between the feet."""
-    times, waypoints = [0.0, schedule.times[schedule.swings[0].lift] / 2], [com, com]
+    times = [0.0, schedule.times[schedule.swings[0].lift] / 2]
+    waypoints = [com, com]
     for foot, lift, land in schedule.swings:
         support = schedule.feet[lift, 1 - foot]
         drop = max(hip_drop(biped, np.array([support, schedule.feet[k, foot]])) for k in (lift, land))
@@ -73,7 +79,8 @@ def walking_plan(biped: Biped, schedule: Schedule, com: Array, velocity: Array) 
 
 def follow(biped: Biped, schedule: Schedule, x0: Array, coms: Array, feet: Array | None = None) -> Trajectory:
     """The motion from x0 along `coms`, shape (T + 1, 3), and `feet`, by default the schedule's."""
-    nq, paths = biped.nq, schedule.feet if feet is None else feet
+    nq = biped.nq
+    paths = schedule.feet if feet is None else feet
     xs = np.tile(x0, (len(coms), 1))
     for k, dt in enumerate(schedule.dts):
         xs[k + 1] = xs[k]
@@ -88,7 +95,8 @@ def follow(biped: Biped, schedule: Schedule, x0: Array, coms: Array, feet: Array
 
 def with_torques(biped: Biped, schedule: Schedule, xs: Array) -> Trajectory:
     """States with the torques of their inverse dynamics."""
-    us, vs = np.zeros((len(schedule.dts), biped.nu)), xs[:, biped.nq :]
+    us = np.zeros((len(schedule.dts), biped.nu))
+    vs = xs[:, biped.nq :]
     for k in np.flatnonzero(schedule.dts):
         us[k] = torques(biped, xs[k], (vs[k + 1] - vs[k]) / schedule.dts[k], schedule.load[k])
     return Trajectory(xs, us, schedule.dts)
@@ -96,7 +104,9 @@ def with_torques(biped: Biped, schedule: Schedule, xs: Array) -> Trajectory:
 
 def torques(biped: Biped, x: Array, acceleration: Array, load: Array) -> Array:
     """Inverse dynamics, with the feet's wrenches as near to their shares of the weight, `load`, as can be."""
-    model, data, q = biped.model, biped.data, x[: biped.nq]
+    model = biped.model
+    data = biped.data
+    q = x[: biped.nq]
     needed = pin.rnea(model, data, q, x[biped.nq :], acceleration).copy()
     if not load.any():
         return needed[6:]
@@ -110,5 +120,5 @@ def torques(biped: Biped, x: Array, acceleration: Array, load: Array) -> Array:
 
 
 def _sole_jacobian(biped: Biped, q: Array) -> Array:
-    """Of both soles, each in its own frame, shape (12, nv)."""
+    """Return the Jacobians of both soles, each in its own frame, stacked: shape (12, nv)."""
     return np.vstack([pin.computeFrameJacobian(biped.model, biped.data, q, sole, pin.LOCAL) for sole in biped.soles])

@@ -25,7 +25,9 @@ def contact_wrenches(biped: Biped, schedule: Schedule, trajectory: Trajectory) -
     An impact's row is the impulse, N s and N m s.
     """
     model, data, nq = biped.model, biped.data, biped.nq
-    qs, vs, knots = trajectory.xs[:, :nq], trajectory.xs[:, nq:], len(trajectory.dts)
+    qs = trajectory.xs[:, :nq]
+    vs = trajectory.xs[:, nq:]
+    knots = len(trajectory.dts)
     jacobians, unexplained = np.zeros((knots, 2, 6, biped.nv)), np.empty((knots, biped.nv))
     for k, dt in enumerate(trajectory.dts):
         if dt:
@@ -41,7 +43,7 @@ def contact_wrenches(biped: Biped, schedule: Schedule, trajectory: Trajectory) -
 
 
 def centres_of_pressure(wrenches: Array) -> Array:
-    """In the sole's frame, m: (..., 6) to (..., 2). NaN for a foot that does not push."""
+    """Return each wrench's centre of pressure in the sole's frame, m, shape (..., 2). NaN if the foot does not push."""
     normal = np.where(wrenches[..., 2] > 1e-6, wrenches[..., 2], np.nan)
     return np.stack([-wrenches[..., 4], wrenches[..., 3]], axis=-1) / normal[..., None]
 
@@ -79,7 +81,8 @@ def contact_flaw(
 
 
 def _limit_flaw(biped: Biped, trajectory: Trajectory, speed_limits: bool) -> str | None:
-    robot, joints = biped.robot, trajectory.xs[:, 7 : biped.nq]
+    robot = biped.robot
+    joints = trajectory.xs[:, 7 : biped.nq]
     excesses = {
         ("position", "rad"): np.maximum(robot.lower - joints, joints - robot.upper).max(axis=0),
         ("speed", "rad/s"): (speed_ratios(biped, trajectory) - 1) * robot.velocity * speed_limits,
@@ -110,7 +113,9 @@ def _foothold_flaw(schedule: Schedule, positions: Array, rotations: Array) -> st
 
 def _ground_flaw(biped: Biped, schedule: Schedule, positions: Array, rotations: Array) -> str | None:
     """The ground lies at the lowest foothold, with a tread under each of the others."""
-    footholds, reach, outline = schedule.footholds, np.array(biped.feet.sole) / 2 + TREAD, sole_outline(biped)
+    footholds = schedule.footholds
+    reach = np.array(biped.feet.sole) / 2 + TREAD
+    outline = sole_outline(biped)
     for foot, lift, land in schedule.swings:
         at_knots = positions[lift : land + 1, foot, None] + outline @ rotations[lift : land + 1, foot].mT
         shares = np.linspace(0, 1, 4, endpoint=False)[:, None, None]

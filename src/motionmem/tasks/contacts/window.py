@@ -41,12 +41,16 @@ class ContactWindow:
     def __init__(
         self, biped: Biped, weights: ContactWeights, dt: float, collider: _native.Collider, moments: Sequence[Moment]
     ) -> None:
-        self._biped, self._weights, self._dt, self._collider = biped, weights, dt, collider
+        self._biped = biped
+        self._weights = weights
+        self._dt = dt
+        self._collider = collider
         self._spare: dict[tuple[bool, bool], list[tuple[MovingKnot, crocoddyl.ActionDataAbstract]]] = defaultdict(list)
         self._knots = deque(self._knot(moment) for moment in moments)
         self._final = FinalKnot(biped, weights)
         self.moments = deque(moments, maxlen=len(moments))
-        models, datas = [knot.model for knot, _ in self._knots], [data for _, data in self._knots]
+        models = [knot.model for knot, _ in self._knots]
+        datas = [data for _, data in self._knots]
         final = self._final.model
         self.problem = crocoddyl.ShootingProblem(biped.state.zero(), models, final, datas, final.createData())
         use_one_thread(self.problem)

@@ -28,9 +28,11 @@ _CACHES = ("_collider", "_problems", "_scheduled", "_targeted", "_aimed")  # nat
 
 
 class LeggedSettings(BaseModel):
-    """Attributes:
-    samples: How many a dataset should have.
-    weights: Of the problem's costs.
+    """What every legged task lets a task file set.
+
+    Attributes:
+        samples: The recommended size of a dataset.
+        weights: The weights of the problem's costs.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -105,7 +107,7 @@ class LeggedBase(Task, Generic[Settings]):
         return RIGHT if self.goal_fields[0] == "foot" and goal[0] < 0 else LEFT
 
     def slowest_schedule(self, schedule: Schedule) -> Schedule:
-        """One with the same contacts, and the longest time steps that any query has."""
+        """Return a schedule with the same contacts, and the longest time steps that any query has."""
         return schedule
 
     def schedule(self, query: Query) -> Schedule:
@@ -125,7 +127,7 @@ class LeggedBase(Task, Generic[Settings]):
         return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
 
     def collider(self, query: Query) -> _native.Collider:
-        """It holds the query's obstacles until the next call."""
+        """Return the task's collider, which holds the query's obstacles until the next call."""
         self._collider.set_obstacles((query.scene or Scene()).table)
         return self._collider
 
@@ -155,7 +157,8 @@ class LeggedBase(Task, Generic[Settings]):
     # Queries
 
     def check_query(self, query: Query) -> None:
-        biped, goal = self.biped, query.goal
+        biped = self.biped
+        goal = query.goal
         if len(query.x0) != biped.state.nx:
             raise InputError(
                 f"The start x0 has {len(query.x0)} values, but needs {biped.state.nx}: the base's position and "
@@ -171,13 +174,16 @@ class LeggedBase(Task, Generic[Settings]):
         self._check_collisions(query)
 
     def _check_collisions(self, query: Query) -> None:
-        biped, schedule, states = self.biped, self.schedule(query), {"the start": query.x0}
+        biped = self.biped
+        schedule = self.schedule(query)
+        states = {"the start": query.x0}
         for number, land in enumerate(sorted({swing.land for swing in schedule.swings}), 1):
             states[f"landing {number}"] = self.standing(schedule.feet[land])
         for name, x in states.items():
             distance, sphere, other, itself = self.collider(query).nearest(x[: biped.nq], True)
             if distance < 0:
-                links, obstacles = biped.robot.spheres.link, (query.scene or Scene()).obstacles
+                links = biped.robot.spheres.link
+                obstacles = (query.scene or Scene()).obstacles
                 hit = links[other] if itself else f"the {obstacles[other].name or obstacles[other].shape}"
                 raise InputError(f"At {name}, {links[sphere]} is {-100 * distance:.1f} cm inside {hit}.")
 
@@ -191,7 +197,9 @@ class LeggedBase(Task, Generic[Settings]):
         return np.concatenate([self.biped.centre_of_mass(x0), self.biped.centre_of_mass_velocity(x0)[:2]])
 
     def _check_start(self, query: Query) -> None:
-        biped, robot, x0 = self.biped, self.biped.robot, query.x0
+        biped = self.biped
+        robot = self.biped.robot
+        x0 = query.x0
         if abs(np.linalg.norm(x0[3:7]) - 1) > 1e-6:
             raise InputError(f"The start's quaternion x0[3:7] has length {np.linalg.norm(x0[3:7]):.6g}, but needs 1.")
         for name, angle, lower, upper in zip(robot.joint_names, x0[7:], robot.lower, robot.upper, strict=False):
@@ -241,7 +249,8 @@ class LeggedBase(Task, Generic[Settings]):
         return generic.static(self.problem_for(query))
 
     def line_guess(self, query: Query) -> Trajectory:
-        schedule, ends = self.schedule(query), np.array([query.x0, self.target(query)])
+        schedule = self.schedule(query)
+        ends = np.array([query.x0, self.target(query)])
         xs = problems.interpolate(self.biped.state, ends, generic.smoothstep(schedule.times / schedule.times[-1]))
         return with_torques(self.biped, schedule, xs)
 
@@ -252,13 +261,16 @@ class LeggedBase(Task, Generic[Settings]):
         return self._canonical(trajectory, self.first_foot(query.goal))
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
-        guesses, problem = [self.adapt(query, each) for each in recalled], self.problem_for(query)
+        guesses = [self.adapt(query, each) for each in recalled]
+        problem = self.problem_for(query)
         costs = [_native.evaluate(problem, guess.xs, guess.us)[0] for guess in guesses]
         return (guesses[i] for i in np.argsort(costs, kind="stable"))
 
     def adapt(self, query: Query, motion: Trajectory) -> Trajectory:
         """A motion from anywhere, with either foot first, carried to the query's stance foot and start."""
-        schedule, foot, state = self.schedule(query), self.first_foot(query.goal), self.biped.state
+        schedule = self.schedule(query)
+        foot = self.first_foot(query.goal)
+        state = self.biped.state
         motion = self._canonical(motion, self._foot_that_moves(motion, schedule))
         motion = self.biped.mirror(motion) if foot == RIGHT else motion
         xs = carry(motion.xs, np.zeros(4), schedule.feet[0, 1 - foot])

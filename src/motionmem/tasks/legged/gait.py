@@ -31,12 +31,12 @@ class Gait(NamedTuple):
 
     @property
     def period(self) -> float:
-        """Of one step, s."""
+        """The duration of one step, s."""
         return self.step_length / self.speed
 
 
 class GaitSettings(LeggedSettings):
-    """The ranges suit Talos.
+    """The ranges of a gait library. The defaults suit Talos.
 
     Attributes:
         step_length: The shortest and the longest, m.
@@ -80,21 +80,26 @@ class GaitTask(LeggedTask[GaitSettings]):
 
     def touchdown(self, gait: Gait, foot: int, foothold: Array) -> Array:
         """A gait's state just after `foot` has landed on `foothold`. It lies on the DCM plan of an endless walk."""
-        other, plan = self._stride(gait, RIGHT, -1), self._endless_plan(gait)
+        other = self._stride(gait, RIGHT, -1)
+        plan = self._endless_plan(gait)
         now = plan.at(np.array([SETTLING_STEPS * gait.period]))
-        com, velocity = now.com[0], (now.dcm - now.com)[0] / plan.b
+        com = now.com[0]
+        velocity = (now.dcm - now.com)[0] / plan.b
         x = standing_state(self.biped, np.array([np.zeros(4), other]), com, velocity)
         return carry((x if foot == LEFT else self.biped.mirror_states(x))[None], np.zeros(4), foothold)[0]
 
     def periodicity_error(self, query: Query, trajectory: Trajectory) -> float:
         """The largest difference between the first state and the last, mirrored and moved back by one step."""
-        foot, feet = self.first_foot(query.goal), self.schedule(query).feet[-1]
+        foot = self.first_foot(query.goal)
+        feet = self.schedule(query).feet[-1]
         first = carry(trajectory.xs[:1], feet[1 - foot], np.zeros(4))[0]
         last = self.biped.mirror_states(carry(trajectory.xs[-1:], feet[foot], np.zeros(4)))[0]
         return float(np.abs(self.biped.state.diff(first, last)).max())
 
     def make_schedule(self, stance: Array, goal: Array) -> Schedule:
-        s, foot, gait = self.settings, self.first_foot(goal), Gait(*goal[1:])
+        s = self.settings
+        foot = self.first_foot(goal)
+        gait = Gait(*goal[1:])
         foothold = placed_at(stance[1 - foot], self._stride(gait, foot, 1))
         schedule = Schedule.at(stance).stand(even(s.transfer * gait.period, TRANSFER_KNOTS), 1 - foot, foot)
         swing = tapered((1 - s.transfer) * gait.period, SWING_KNOTS, TAPER)
@@ -114,7 +119,9 @@ class GaitTask(LeggedTask[GaitSettings]):
         return f"it ends {error:.2g} from its gait's state" if error > PERIODIC else None
 
     def check_goal(self, stance: Array, goal: Array) -> None:
-        s, foot, apart = self.settings, self.first_foot(goal), self.biped.feet.apart
+        s = self.settings
+        foot = self.first_foot(goal)
+        apart = self.biped.feet.apart
         self.check_gait(Gait(*goal[1:]))
         ahead, across, up, _ = seen_from(stance[1 - foot], stance[foot])
         check_range("The change of step length", goal[1] + ahead, -s.change - LANDING, s.change + LANDING, "m")
@@ -122,8 +129,9 @@ class GaitTask(LeggedTask[GaitSettings]):
         check_range("At the start, the difference in the feet's height", up, -LANDING, LANDING, "m")
 
     def query_features(self, query: Query) -> Array:
-        """The period and not the speed, since motions vary more evenly with it; then the gait that the start is of."""
-        foot, stance = self.first_foot(query.goal), self.biped.stance(query.x0)
+        """Return the step length, the period (with which motions vary more evenly than with speed), and the start."""
+        foot = self.first_foot(query.goal)
+        stance = self.biped.stance(query.x0)
         behind = seen_from(stance[1 - foot], stance[foot])[0]
         return np.array([query.goal[1], Gait(*query.goal[1:]).period, behind, *self.start_features(query)])
 
@@ -133,15 +141,19 @@ class GaitTask(LeggedTask[GaitSettings]):
         return ["periodic" if np.abs(self.biped.state.diff(own, query.x0)).max() < PERIODIC else "transition"]
 
     def sample(self, rng: np.random.Generator) -> Query:
-        s, foot = self.settings, int(rng.integers(2))
-        length, periods = rng.uniform(*s.step_length), rng.uniform(*s.period, 2)
+        s = self.settings
+        foot = int(rng.integers(2))
+        length = rng.uniform(*s.step_length)
+        periods = rng.uniform(*s.period, 2)
         before = rng.uniform(*np.clip([length - s.change, length + s.change], *s.step_length))
         start = Gait(before, before / periods[1]) if rng.random() < TRANSITION_SHARE else None
         return self.query(Gait(length, length / periods[0]), foot, start)
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         """The gait's DCM plan, bent to the start."""
-        gait, foot, schedule = Gait(*query.goal[1:]), self.first_foot(query.goal), self.schedule(query)
+        gait = Gait(*query.goal[1:])
+        foot = self.first_foot(query.goal)
+        schedule = self.schedule(query)
         coms = self._endless_plan(gait).at(SETTLING_STEPS * gait.period + schedule.times).com
         support = schedule.feet[0, 1 - foot]
         coms = support[:3] + turn(coms * (REFLECT if foot == LEFT else 1), support[3])
@@ -150,7 +162,8 @@ class GaitTask(LeggedTask[GaitSettings]):
 
     def check_gait(self, gait: Gait) -> None:
         """Raise InputError, with the range, for a gait outside the library."""
-        (length, speed), (quickest, slowest) = gait, self.settings.period
+        length, speed = gait
+        quickest, slowest = self.settings.period
         check_range("The step length", length, *self.settings.step_length, "m")
         check_range(f"For steps of {length:.3g} m, the speed", speed, length / slowest, length / quickest, "m/s")
 
@@ -160,11 +173,13 @@ class GaitTask(LeggedTask[GaitSettings]):
 
     def _endless_plan(self, gait: Gait) -> DcmPlan:
         """A long walk, in the middle of which the left foot lands on the origin."""
-        biped, steps = self.biped, np.arange(-SETTLING_STEPS - 1, SETTLING_STEPS)
+        biped = self.biped
+        steps = np.arange(-SETTLING_STEPS - 1, SETTLING_STEPS)
         height = biped.height - hip_drop(biped, np.array([np.zeros(4), self._stride(gait, LEFT, 1)]))
         supports = np.column_stack(
             [steps * gait.step_length, -(steps % 2) * biped.feet.apart, np.full(len(steps), height)]
         )
-        waypoints, share = np.repeat(supports, 2, axis=0)[1:], self.settings.transfer
+        waypoints = np.repeat(supports, 2, axis=0)[1:]
+        share = self.settings.transfer
         durations = np.tile([share, 1 - share], len(steps) - 1) * gait.period
         return DcmPlan(waypoints, durations, np.sqrt(height / GRAVITY), waypoints[0])

@@ -24,7 +24,8 @@ def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, floa
     """
     task.check_gait(gait)
     check_range("The distance", distance, GRID, LONGEST, "m")
-    settings, reach = task.settings, task.biped.feet.sole[0] / 2 + EDGE
+    settings = task.settings
+    reach = task.biped.feet.sole[0] / 2 + EDGE
     spans = np.array([finite_vector(gap, "A gap (where it begins and ends)", 2) for gap in gaps]).reshape(-1, 2)
     shortest, longest = np.array(settings.step_length) / GRID
     strides = np.arange(np.ceil(shortest - 1e-6), longest + 1e-6).astype(int)
@@ -35,8 +36,10 @@ def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, floa
     # The cheapest way to each place by each last stride, paying for every change and for leaving the usual stride.
     change = np.abs(strides[:, None] - strides)
     price = np.where(change * GRID <= settings.change + 1e-9, change**2 + (strides - strides[usual]) ** 2, np.inf)
-    costs, before = np.full((len(places), len(strides)), np.inf), np.zeros((len(places), len(strides)), dtype=int)
-    costs[0, usual], columns = 0, np.arange(len(strides))
+    costs = np.full((len(places), len(strides)), np.inf)
+    before = np.zeros((len(places), len(strides)), dtype=int)
+    costs[0, usual] = 0
+    columns = np.arange(len(strides))
     for place in np.flatnonzero(firm[:goal]):
         totals = costs[place, :, None] + price
         costs[place + strides, columns], before[place + strides, columns] = totals.min(axis=0), totals.argmin(axis=0)
@@ -48,7 +51,9 @@ def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, floa
             f"two must be at least {2 * reach:.2g} m long."
         )
 
-    lengths, at, stride = [], goal + int(endings.argmin()), usual
+    lengths = []
+    at = goal + int(endings.argmin())
+    stride = usual
     while at:
         lengths.append(float(strides[stride] * GRID))
         at, stride = at - strides[stride], before[at, stride]

@@ -32,10 +32,12 @@ class WalkingHorizon(Horizon):
     candidate_search = None
 
     def __init__(self, task: LeggedBase[WalkSettings]) -> None:
-        self._task, self._biped = task, task.biped
+        self._task = task
+        self._biped = task.biped
         self.goal_size = len(task.goal_fields) + 2
         self.dts = np.full(task.settings.horizon, PERIOD)
-        self._collider, self._scene = task.biped.collider(), Scene()
+        self._collider = task.biped.collider()
+        self._scene = Scene()
         self._goals: deque[Array] = deque()
         self._goal = np.zeros(self.goal_size)
         self._ordered: Array | None = None  # the stance after every goal so far
@@ -58,7 +60,8 @@ class WalkingHorizon(Horizon):
         if self._is_new(now.goal):
             self._goals.append(now.goal)
             self._ordered = now.goal[1:-2].reshape(2, 4)[:: int(now.goal[0])]
-        self._goal, cycle = now.goal, round(time / PERIOD)
+        self._goal = now.goal
+        cycle = round(time / PERIOD)
         if self._cycle is None:
             self._ordered = self._biped.stance(now.x0) if self._ordered is None else self._ordered
             self._open(self._biped.stance(now.x0))
@@ -93,23 +96,28 @@ class WalkingHorizon(Horizon):
         self.solver = problems.fddp(self._window.problem)
 
     def _walk(self, stance: Array) -> Iterator[Moment]:
-        """Every moment to come. It looks at the goals only as the horizon's end gets to them."""
+        """Yield each knot's references, without end. A goal is read only when the horizon's end gets to it."""
         left, pause = 0.5, self._task.settings.shift  # the left foot's share of the weight
         while True:
             if self._goals:
                 goal = self._goals.popleft()
                 schedule = self._schedule(stance, goal, left)
                 yield from self._steps(schedule, goal[:-2])
-                stance, left, pause = schedule.feet[-1], schedule.load[-1, 0], max(goal[-1], pause)
+                stance = schedule.feet[-1]
+                left = schedule.load[-1, 0]
+                pause = max(goal[-1], pause)
                 continue
             settling = Schedule.at(stance).stand(_knots(pause if left != 0.5 else PERIOD), left, 0.5).load
-            posture, left = self._task.standing(stance), 0.5
+            posture = self._task.standing(stance)
+            left = 0.5
             for load in chain(settling, iter(lambda: None if self._goals else (0.5, 0.5), None)):
                 holding = torques(self._biped, posture, np.zeros(self._biped.nv), np.array(load))
                 yield Moment((True, True), np.array(load), stance, posture, holding)
 
     def _schedule(self, stance: Array, goal: Array, left: float) -> Schedule:
-        s, foot, (swing, transfer) = self._task.settings, self._task.first_foot(goal), map(_knots, goal[-2:])
+        s = self._task.settings
+        foot = self._task.first_foot(goal)
+        swing, transfer = map(_knots, goal[-2:])
         lead_in = _knots(max(goal[-1], 1.5 * s.shift)) if left == 0.5 else transfer
         schedule = Schedule.at(stance).stand(lead_in, left, foot).step(swing, foot, goal[1:5], s.arch)
         return schedule.stand(transfer, foot, 1 - foot).step(swing, 1 - foot, goal[5:9], s.arch)
@@ -119,17 +127,20 @@ class WalkingHorizon(Horizon):
         task, biped = self._task, self._biped
         query = Query(task.standing(schedule.feet[0]), goal, self._scene)
         recalled = next(self.recall(query), None) if self.recall else None
-        motion, own = recalled or task.line_guess(query), task.schedule(query)
+        motion = recalled or task.line_guess(query)
+        own = task.schedule(query)
 
         # For each knot of the walk, the fractional knot of the motion that is as far through the same phase.
-        (first, second), (own_first, own_second) = schedule.swings, own.swings
+        first, second = schedule.swings
+        own_first, own_second = own.swings
         ours = [0, first.lift, first.land - 1e-6, first.land, second.lift, second.land]
         theirs = [0, own_first.lift, own_first.land - 1e-6, own_first.land + 1, own_second.lift, own_second.land]
         positions = np.interp(np.arange(len(schedule.dts)), ours, theirs)
         postures = problems.interpolate(biped.state, motion.xs, positions)
         postures[:, biped.nq :] = 0
 
-        feet, soles = schedule.feet.copy(), biped.sole_poses(motion.xs)[0]
+        feet = schedule.feet.copy()
+        soles = biped.sole_poses(motion.xs)[0]
         for (foot, lift, land), swing in zip(schedule.swings, own.swings, strict=True) if recalled else ():
             path = soles[swing.lift : swing.land + 1, foot]
             feet[lift:land, foot, :3] += _detour(path, task.settings.arch, np.arange(land - lift) / (land - lift))
@@ -141,7 +152,8 @@ class WalkingHorizon(Horizon):
 
 def _detour(path: Array, height: float, phase: Array) -> Array:
     """How far a recalled swing, shape (m, 3), lies beside and above the plain arch between its own ends; (n, 3)."""
-    own_phase, ends = np.linspace(0, 1, len(path)), np.pad(path[[0, -1]], [(0, 0), (0, 1)])
+    own_phase = np.linspace(0, 1, len(path))
+    ends = np.pad(path[[0, -1]], [(0, 0), (0, 1)])
     offsets = np.maximum(path - arch(ends[0], ends[1], height, own_phase)[:, :3], [-np.inf, -np.inf, 0])
     easing = minimum_jerk(np.minimum(phase, 1 - phase) / EASING)
     return np.column_stack([easing * np.interp(phase, own_phase, offset) for offset in offsets.T])

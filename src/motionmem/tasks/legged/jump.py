@@ -21,7 +21,7 @@ VERTICAL_SHARE = 0.25
 
 
 class JumpSettings(LeggedSettings):
-    """At the top of the ranges, Talos pushes from a full crouch with nearly all its torque.
+    """The ranges of jumps. At the top of the defaults, Talos pushes from a full crouch with nearly all its torque.
 
     Attributes:
         length: The longest jump, m.
@@ -77,7 +77,8 @@ class JumpTask(LeggedTask[JumpSettings]):
         return min(self.settings.length, self.settings.flatness * height)
 
     def make_schedule(self, stance: Array, goal: Array) -> Schedule:
-        s, (length, height) = self.settings, goal
+        s = self.settings
+        length, height = goal
         landing = stance + turn(np.array([length, 0, 0, 0]), stance[:, 3].mean())
         flight = even(2 * np.sqrt(2 * height / GRAVITY), FLIGHT_KNOTS)
         schedule = Schedule.at(stance).stand(tapered(s.push, PUSH_KNOTS, TAPER)).fly(flight, landing, height)
@@ -97,7 +98,8 @@ class JumpTask(LeggedTask[JumpSettings]):
         check_range("The jump's height", goal[1], *self.settings.height, "m")
         check_range(f"For a jump {goal[1]:.3g} m high, the length", goal[0], 0, self.longest(goal[1]), "m")
         ahead, across, up, _ = seen_from(stance[1], stance[0])
-        length, apart = self.biped.feet.sole[0], self.biped.feet.apart
+        length = self.biped.feet.sole[0]
+        apart = self.biped.feet.apart
         what = "The feet must start side by side: the left foot's"
         check_range(f"{what} lead", ahead, -length / 4, length / 4, "m")
         check_range(f"{what} distance from the right", across, 0.9 * apart, 1.5 * apart, "m")
@@ -115,7 +117,8 @@ class JumpTask(LeggedTask[JumpSettings]):
 
     def sample(self, rng: np.random.Generator) -> Query:
         """The robot starts at rest, with its feet a little wider or not, and its body a little off centre."""
-        s, sway = self.settings, self.biped.feet.sole[1] / 10
+        s = self.settings
+        sway = self.biped.feet.sole[1] / 10
         stance = self.biped.easy_stance() * rng.uniform(1, 1.2)
         com = rest_point(self.biped, stance) + rng.uniform([-1, -0.5, -2], [1, 0.5, 0]) * sway
         height = rng.uniform(*s.height)
@@ -126,11 +129,17 @@ class JumpTask(LeggedTask[JumpSettings]):
         """The centre of mass crouches, pushes at a steady force, flies on a parabola, and does the reverse."""
         from scipy.interpolate import CubicHermiteSpline
 
-        s, biped, schedule, up = self.settings, self.biped, self.schedule(query), np.array([0, 0, 1.0])
+        s = self.settings
+        biped = self.biped
+        schedule = self.schedule(query)
+        up = np.array([0, 0, 1.0])
         lift, land, rest = schedule.times[[PUSH_KNOTS, PUSH_KNOTS + FLIGHT_KNOTS, -1]]
-        start, end = biped.centre_of_mass(query.x0), rest_point(biped, schedule.feet[-1])
-        flight, sides = land - lift, np.array([[-1], [1]])
-        rising, push = up * GRAVITY * flight / 2, min(flight, s.push, s.recovery) / 2
+        start = biped.centre_of_mass(query.x0)
+        end = rest_point(biped, schedule.feet[-1])
+        flight = land - lift
+        sides = np.array([[-1], [1]])
+        rising = up * GRAVITY * flight / 2
+        push = min(flight, s.push, s.recovery) / 2
         middle = (start + end) / 2 - up * query.goal[1] / 2  # the legs must reach on after take-off
         for flown in 0.5, 0.35, 0.65:  # the share of the length that the body covers in the air
             speed = flown * (end - start) / flight

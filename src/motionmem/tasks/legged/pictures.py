@@ -15,8 +15,11 @@ class LeggedPictures(Pictures):
     trace_labels = ("centre of mass x, m", "centre of mass y, m")
 
     def __init__(self, task: LeggedBase) -> None:
-        self._task, self._biped, self._collider = task, task.biped, task.biped.collider()
-        joints, legs = task.biped.robot.spheres.joint, task.biped.legs
+        self._task = task
+        self._biped = task.biped
+        self._collider = task.biped.collider()
+        joints = task.biped.robot.spheres.joint
+        legs = task.biped.legs
         in_foot, in_leg = np.isin(joints, [leg[-1] for leg in legs]), np.isin(joints, np.concatenate(legs))
         self._parts = np.select([in_foot, in_leg], [Part.TIP, Part.LIMB], Part.BODY)
 
@@ -25,13 +28,15 @@ class LeggedPictures(Pictures):
 
     def stage(self, query: Query) -> Stage:
         footholds = self._task.schedule(query).footholds
-        floor, sides = footholds[:, 2].min(), np.array(self._biped.feet.sole) + 2 * TREAD
+        floor = footholds[:, 2].min()
+        sides = np.array(self._biped.feet.sole) + 2 * TREAD
         treads = [
             Obstacle("box", [*sides, z - floor], [x, y, (z + floor) / 2], [0, 0, np.sin(yaw / 2), np.cos(yaw / 2)])
             for x, y, z, yaw in footholds
             if z - floor > GRAZE
         ]
-        obstacles, outlines = Scene([*(query.scene or ()), *treads]), [self._outline(each) for each in footholds]
+        obstacles = Scene([*(query.scene or ()), *treads])
+        outlines = [self._outline(each) for each in footholds]
         return Stage(obstacles, outlines=outlines, floor=float(floor), view=(-65.0, 15.0))
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
@@ -48,7 +53,8 @@ class LeggedPictures(Pictures):
 
     def support_marks(self, query: Query, trajectory: Trajectory) -> list[Mark]:
         """Seen from above: the soles, the centres of pressure and the centre of mass."""
-        schedule, (positions, rotations) = self._task.schedule(query), self._biped.sole_poses(trajectory.xs[:-1])
+        schedule = self._task.schedule(query)
+        positions, rotations = self._biped.sole_poses(trajectory.xs[:-1])
         local = centres_of_pressure(contact_wrenches(self._biped, schedule, trajectory))
         pressure = positions[..., :2] + (rotations[..., :2, :2] @ local[..., None])[..., 0]
         shown = schedule.contact & (schedule.dts > 0)[:, None] & np.isfinite(pressure).all(axis=-1)
@@ -65,13 +71,15 @@ class LeggedPictures(Pictures):
 class JumpPictures(LeggedPictures):
     """Routes from the side, and the joint speeds, whose limits a jump breaks."""
 
-    trace_axes, trace_labels = (0, 2), ("centre of mass x, m", "centre of mass z, m")
+    trace_axes = (0, 2)
+    trace_labels = ("centre of mass x, m", "centre of mass z, m")
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
         return [*super().figures(query, trajectory), self._speeds(trajectory)]
 
     def _speeds(self, trajectory: Trajectory) -> Figure:
-        robot, times = self._biped.robot, trajectory.times
+        robot = self._biped.robot
+        times = trajectory.times
         ratios = np.abs(trajectory.xs[:, self._biped.nq + 6 :]) / robot.velocity
         tops = ratios.max(axis=0)
         marks = [

@@ -53,7 +53,10 @@ class Walk(Scenario):
 
     def __init__(self, biped: Biped, x0: Array, course: Course, foot: int, scale: float) -> None:
         """The robot stands at x0 about the origin, and leads with `foot`. `scale` multiplies the course's lengths."""
-        self._biped, self._course, self._foot, self.x0 = biped, course, foot, x0
+        self._biped = biped
+        self._course = course
+        self._foot = foot
+        self.x0 = x0
         self._platform = np.array(course.platform or (0.0, 0.0, 0.0)) * scale
         self._scene = _across(course.box, scale, "box")
         soles = [_sole(biped, side) for side in (LEFT, RIGHT)]
@@ -64,7 +67,9 @@ class Walk(Scenario):
         self._footholds = biped.easy_stance()[(foot + np.arange(len(course.footholds))) % 2]
         self._footholds[:, 0] = np.array(course.footholds) * scale
         self._footholds[:, 2] = self._ground(self._footholds)
-        self._lifts, self._airborne, self._x = 0, np.zeros(2, dtype=bool), x0
+        self._lifts = 0
+        self._airborne = np.zeros(2, dtype=bool)
+        self._x = x0
         self._misses: list[float] = []
 
     def goal(self, time: float, x: Array) -> Array:
@@ -76,10 +81,12 @@ class Walk(Scenario):
         return self._scene
 
     def observe(self, time: float, x: Array, goal: Array) -> None:
-        self._x, soles = x, self._biped.sole_poses(x[None])[0][0]
+        self._x = x
+        soles = self._biped.sole_poses(x[None])[0][0]
         for foot, height in enumerate(soles[:, 2] - self._ground(soles)):
             if not self._airborne[foot] and height > LIFTED:
-                self._airborne[foot], self._lifts = True, self._lifts + 1
+                self._airborne[foot] = True
+                self._lifts = self._lifts + 1
             elif self._airborne[foot] and height < LANDED:
                 wanted = self._footholds[min(len(self._misses), len(self._footholds) - 1)]
                 self._airborne[foot] = False
@@ -112,7 +119,8 @@ def _across(block: tuple[float, float, float] | None, scale: float, name: str) -
 
 def _sole(biped: Biped, side: int) -> tuple[str, Obstacle]:
     """A slab whose underside is the sole, placed in the robot's own frame for that foot."""
-    sole, name = biped.model.frames[biped.soles[side]], (biped.feet.left, biped.feet.right)[side]
+    sole = biped.model.frames[biped.soles[side]]
+    name = (biped.feet.left, biped.feet.right)[side]
     middle = sole.placement * pin.SE3(np.eye(3), np.array([0, 0, SOLE_THICKNESS / 2]))
     pose = pin.SE3ToXYZQUAT(biped.model.frames[sole.parentFrame].placement.actInv(middle))
     return name, Obstacle("box", (*biped.feet.sole, SOLE_THICKNESS), pose[:3], pose[3:])

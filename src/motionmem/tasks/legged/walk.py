@@ -37,7 +37,9 @@ class WalkTask(LeggedTask[WalkSettings]):
         return Query(x0, [1 - 2 * foot, *np.ravel(footholds)], scene)
 
     def make_schedule(self, stance: Array, goal: Array) -> Schedule:
-        s, foot, (first, second) = self.settings, self.first_foot(goal), goal[1:].reshape(2, 4)
+        s = self.settings
+        foot = self.first_foot(goal)
+        first, second = goal[1:].reshape(2, 4)
         shift, swing = even(s.shift, SHIFT_KNOTS), even(s.swing, SWING_KNOTS)
         schedule = Schedule.at(stance).stand(shift, 0.5, foot).step(swing, foot, first, s.arch).land()
         schedule = schedule.stand(even(s.transfer, TRANSFER_KNOTS), foot, 1 - foot)
@@ -50,7 +52,9 @@ class WalkTask(LeggedTask[WalkSettings]):
         return rest_flaw(self.biped, trajectory)
 
     def check_goal(self, stance: Array, goal: Array) -> None:
-        s, foot, apart = self.settings, self.first_foot(goal), self.biped.feet.apart
+        s = self.settings
+        foot = self.first_foot(goal)
+        apart = self.biped.feet.apart
         for number, (ahead, out, up, yaw) in enumerate(self._strides(stance, goal)[1:]):
             what = f"Foothold {number + 1} is out of reach: seen from the {SIDES[(foot + number + 1) % 2]} foot, its"
             check_range(f"{what} distance ahead", ahead, -s.back, s.forward, "m")
@@ -77,7 +81,9 @@ class WalkTask(LeggedTask[WalkSettings]):
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         """The DCM plan, with the feet on their plain paths. If those are blocked, on higher and higher ones."""
-        biped, schedule, x0 = self.biped, self.schedule(query), query.x0
+        biped = self.biped
+        schedule = self.schedule(query)
+        x0 = query.x0
         plan = walking_plan(biped, schedule, biped.centre_of_mass(x0), biped.centre_of_mass_velocity(x0))
         for share in (1.0, 1.5, 0.5, 2.0) if self._is_blocked(query) else (0.0,):
             feet = schedule.feet.copy()
@@ -98,20 +104,23 @@ class WalkTask(LeggedTask[WalkSettings]):
 
     def sample(self, rng: np.random.Generator) -> Query:
         """The body starts a little off centre and may be moving."""
-        blocked, foot = rng.random() < OBSTACLE_SHARE, int(rng.integers(2))
+        blocked = rng.random() < OBSTACLE_SHARE
+        foot = int(rng.integers(2))
         origin = self.biped.easy_stance()[1 - foot]
         strides = self._strides_over_box(rng) if blocked else self._free_strides(rng)
         flip = REFLECT_FOOTHOLD if foot != LEFT else np.ones(4)
         start, first = placed_at(origin, strides[:2] * flip)
         second = placed_at(first, strides[2] * flip * REFLECT_FOOTHOLD)
-        stance, sway = np.array([start, origin] if foot == LEFT else [origin, start]), self.biped.feet.sole[1] / 10
+        stance = np.array([start, origin] if foot == LEFT else [origin, start])
+        sway = self.biped.feet.sole[1] / 10
         com = rest_point(self.biped, stance) + rng.uniform(-1, [1, 1, 0]) * sway
         velocity = rng.uniform(-3, 3, 3) * [sway, sway, 0] * rng.integers(2)
         scene = [self._box(rng, origin, first)] if blocked else None
         return self.query(standing_state(self.biped, stance, com, velocity), foot, np.array([first, second]), scene)
 
     def _free_strides(self, rng: np.random.Generator) -> Array:
-        s, way = self.settings, rng.choice(get_args(Way))
+        s = self.settings
+        way = rng.choice(get_args(Way))
         strides = rng.uniform([-0.1, 0, 0, -0.1], [0.1, 0.2, 0, 0.1], (3, 4)) * [s.forward, s.sideways, 0, s.turn]
         strides[:, 1] += self.biped.feet.apart
         onward = np.array([-1, 1, 1]) * [rng.integers(2), 1, rng.random() < 0.7]  # it may start or end feet together
@@ -131,7 +140,9 @@ class WalkTask(LeggedTask[WalkSettings]):
         return strides
 
     def _strides_over_box(self, rng: np.random.Generator) -> Array:
-        s, least, most = self.settings, [[-0.3, 0, 0, -0.1], [0.88, 0, 0, -0.1], [0, 0, 0, -0.1]], [0, 1, 0.3]
+        s = self.settings
+        least = [[-0.3, 0, 0, -0.1], [0.88, 0, 0, -0.1], [0, 0, 0, -0.1]]
+        most = [0, 1, 0.3]
         strides = rng.uniform(least, np.column_stack([most, np.full(3, 0.2), np.zeros(3), np.full(3, 0.1)]))
         return strides * [s.forward, s.sideways, 0, s.turn] + [0, self.biped.feet.apart, 0, 0]
 
@@ -146,7 +157,8 @@ class WalkTask(LeggedTask[WalkSettings]):
 
         Each row is ahead, outward, up and outward yaw, so a query and its mirror image have the same.
         """
-        foot, (first, second) = self.first_foot(goal), goal[1:].reshape(2, 4)
+        foot = self.first_foot(goal)
+        first, second = goal[1:].reshape(2, 4)
         strides = seen_from(
             np.array([stance[1 - foot], stance[1 - foot], first]), np.array([stance[foot], first, second])
         )
@@ -155,11 +167,9 @@ class WalkTask(LeggedTask[WalkSettings]):
 
     def _obstruction(self, query: Query) -> Array:
         """How near obstacles come to two points high above each swing, as a shortfall from their height, m."""
-        feet, foot, height = (
-            self.schedule(query).feet[[0, -1], :, :3],
-            self.first_foot(query.goal),
-            2 * self.settings.box,
-        )
+        feet = self.schedule(query).feet[[0, -1], :, :3]
+        foot = self.first_foot(query.goal)
+        height = 2 * self.settings.box
         probes = np.array([[2, 1], [1, 2]]) / 3 @ feet.transpose(1, 0, 2)[[foot, 1 - foot]] + [0, 0, height]
         return np.maximum(1.5 * height - self.collider(query).point_distances(probes.reshape(-1, 3)), 0)
 

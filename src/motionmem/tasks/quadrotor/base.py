@@ -55,14 +55,15 @@ class MazeSpec(FlightSettings):
 
 
 class MazeBase(Task):
-    """See problem.py for the state and the controls. A goal is a position in the world frame, m, shape (3,)."""
+    """A flight from rest to a goal: a position in the world frame, m, shape (3,). problem.py defines the state."""
 
     kind = "quadrotor"
     recommended_samples = 600
     recalled_neighbours = 8
 
     def __init__(self, robot: Robot | None = None, scene: Scene | None = None, spec: MazeSpec | None = None) -> None:
-        self.spec, self.scene = spec or MazeSpec(), Scene(SHELL + WALLS) if scene is None else scene
+        self.spec = spec or MazeSpec()
+        self.scene = Scene(SHELL + WALLS) if scene is None else scene
         self.drone = Quadrotor(robot or load_robot(RobotSpec(name="hector", floating=True)), self.spec.rotors)
 
     def task_definition(self) -> dict[str, Any]:
@@ -104,7 +105,8 @@ class MazeBase(Task):
         for which, x in ("start", query.x0), ("goal", self.drone.at_rest(query.goal)):
             if not self.collider(query).is_free(x[:7]):
                 raise InputError(f"The {which} is in collision: the quadrotor touches {self._nearest(query, x)}.")
-        duration, distance = self._dts.sum(), np.linalg.norm(query.goal - query.x0[:3])
+        duration = self._dts.sum()
+        distance = np.linalg.norm(query.goal - query.x0[:3])
         acceleration = 4 * self.drone.most_thrust / self.drone.inertia.mass - self.drone.gravity[2]
         if distance > acceleration * duration**2 / 2:
             raise InputError(f"The goal is unreachable: no thrust covers {distance:.3g} m in {duration:g} s.")
@@ -179,12 +181,13 @@ class MazeBase(Task):
         return teacher.fly_along(self.drone, query.x0, np.vstack([query.x0[:3], waypoints, query.goal]), self._dts)
 
     def _part_of(self, query: Query, flight: Trajectory) -> Trajectory | None:
-        """For a query that begins or ends on a flight's way, as under MPC: a guess along that part of it."""
+        """Return a guess along part of a flight, if the query begins or ends on its way, as under MPC."""
         path = flight.xs[:, :3]
         to_start, to_goal = (np.linalg.norm(path - end, axis=1) for end in (query.x0[:3], query.goal))
         if max(to_start[0] - to_start.min(), to_goal[-1] - to_goal.min()) < JOINING:
             return None
-        first, last = to_start.argmin(), to_goal.argmin()
+        first = to_start.argmin()
+        last = to_goal.argmin()
         return self._along(query, path[first : last : 1 if first < last else -1][1:])
 
     def _by_cost(self, query: Query, guesses: Sequence[Trajectory]) -> list[Trajectory]:

@@ -13,16 +13,21 @@ class FlightHorizon(Horizon):
     """The planning problem with a pull to the goal on the way. Its knots keep their moments as time passes, so the
     first step shrinks from cycle to cycle and a shifted plan needs no interpolation."""
 
-    period, goal_size, least_saving = 0.02, 3, 1.0
+    period = 0.02
+    goal_size = 3
+    least_saving = 1.0
     candidate_search = CandidateSearch(interval=0.2, latency=0.04, guesses=2, iterations=6)
 
     def __init__(self, drone: Quadrotor, settings: FlightSettings, scene: Scene) -> None:
         # Euler's steps must be short for the plan to predict a real flight.
         dt = 2 * self.period
         settings = settings.model_copy(update={"dt": dt, "knots": round(settings.knots * settings.dt / dt)})
-        self._flight, self._scene, self._dt = FlightProblem(drone, settings, receding=True), scene, settings.dt
+        self._flight = FlightProblem(drone, settings, receding=True)
+        self._scene = scene
+        self._dt = settings.dt
         self.solver = problems.default_solver(self._flight.problem)
-        self.dts, self._weights = np.full(settings.knots, settings.dt), settings.weights
+        self.dts = np.full(settings.knots, settings.dt)
+        self._weights = settings.weights
 
     def aim(self, now: Query, time: float) -> None:
         problem = self._flight.update(now.x0, now.goal, self._scene if now.scene is None else now.scene)

@@ -16,7 +16,9 @@ class FlightPictures(Pictures):
 
     def __init__(self, task: MazeBase, hidden: Sequence[Obstacle]) -> None:
         """`hidden` holds the obstacles that would block the view."""
-        self.task, self._hidden, self._collider = task, hidden, make_collider(task.drone.robot)
+        self.task = task
+        self._hidden = hidden
+        self._collider = make_collider(task.drone.robot)
         out = np.linalg.norm(task.drone.robot.spheres.centre[:, :2], axis=1)
         self._parts = np.where(out > 0.6 * task.spec.rotors.arm, Part.TIP, Part.LIMB)
 

@@ -26,7 +26,7 @@ class Rotors(Settings):
 
 
 class FlightWeights(Settings):
-    """Of the costs per second, against a weight of 1 on the squared departure from hovering thrust."""
+    """The weights of the costs per second, against a weight of 1 on the squared departure from hovering thrust."""
 
     tilt: PositiveFloat = 4.0
     heading: PositiveFloat = 4.0
@@ -58,7 +58,9 @@ class Quadrotor:
     """
 
     def __init__(self, robot: Robot, rotors: Rotors) -> None:
-        self.robot, self.state, self.inertia = robot, crocoddyl.StateMultibody(robot.model), robot.model.inertias[1]
+        self.robot = robot
+        self.state = crocoddyl.StateMultibody(robot.model)
+        self.inertia = robot.model.inertias[1]
         places = rotors.arm * np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
         turns = [crocoddyl.ThrusterType.CCW, crocoddyl.ThrusterType.CW] * 2
         thrusters = [
@@ -66,7 +68,8 @@ class Quadrotor:
             for place, turn in zip(places, turns, strict=True)
         ]
         self.actuation = crocoddyl.ActuationModelFloatingBaseThrusters(self.state, thrusters)
-        self.mixing, self.most_thrust = np.array(self.actuation.Wthrust), rotors.most_thrust
+        self.mixing = np.array(self.actuation.Wthrust)
+        self.most_thrust = rotors.most_thrust
         self.gravity = np.array(robot.model.gravity.linear)
         self.hover = np.full(4, -self.gravity[2] * self.inertia.mass / 4)
 
@@ -80,8 +83,11 @@ class FlightProblem:
     """One problem, which `update` turns to each query in place."""
 
     def __init__(self, drone: Quadrotor, settings: FlightSettings, *, receding: bool = False) -> None:
-        state, weights, level = drone.state, settings.weights, drone.at_rest(np.zeros(3))
-        self.collider, self._scene = make_collider(drone.robot), Scene()
+        state = drone.state
+        weights = settings.weights
+        level = drone.at_rest(np.zeros(3))
+        self.collider = make_collider(drone.robot)
+        self._scene = Scene()
         self._goal = crocoddyl.ResidualModelFrameTranslation(state, drone.robot.model.nframes - 1, np.zeros(3), 4)
 
         def on_state(activation: crocoddyl.ActivationModelAbstract) -> crocoddyl.CostModelAbstract:
@@ -92,7 +98,8 @@ class FlightProblem:
             for cost in costs:
                 total.addCost(*cost)
             model = crocoddyl.DifferentialActionModelFreeFwdDynamics(state, drone.actuation, total)
-            model.u_lb, model.u_ub = np.zeros(4), np.full(4, drone.most_thrust)
+            model.u_lb = np.zeros(4)
+            model.u_ub = np.full(4, drone.most_thrust)
             return model
 
         calm = np.repeat([0, weights.tilt, weights.heading, weights.speed, weights.spin], [3, 2, 1, 3, 3])
@@ -117,7 +124,8 @@ class FlightProblem:
         use_one_thread(self.problem)
 
     def update(self, x0: Array, goal: Array, scene: Scene) -> crocoddyl.ShootingProblem:
-        self.problem.x0, self._goal.reference = x0, goal
+        self.problem.x0 = x0
+        self._goal.reference = goal
         self.look_at(scene)
         return self.problem
 

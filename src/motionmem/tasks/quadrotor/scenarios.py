@@ -15,10 +15,15 @@ class Shuttle(Scenario):
     """A goal in each room by turns. Every one is a crossing, unless the quadrotor never left that room."""
 
     def __init__(self, task: MazeBase, rng: np.random.Generator) -> None:
-        self.task, self._rng, self.plant = task, rng, Plant(task.drone.robot, task.drone.mixing)
+        self.task = task
+        self._rng = rng
+        self.plant = Plant(task.drone.robot, task.drone.mixing)
         self._goals = [self._point(0)]
         self.x0 = task.drone.at_rest(self._goals[0])
-        self._crossings, self._completed, self._open, self._fell = 0, 0, False, False
+        self._crossings = 0
+        self._completed = 0
+        self._open = False
+        self._fell = False
         self._errors: list[float] = []
 
     def scene(self, time: float) -> Scene:
@@ -35,7 +40,8 @@ class Shuttle(Scenario):
     def observe(self, time: float, x: Array, goal: Array) -> None:
         self._errors.append(float(np.linalg.norm(x[:3] - goal)))
         if self._open and self._errors[-1] <= ARRIVED:
-            self._open, self._completed = False, self._completed + 1
+            self._open = False
+            self._completed = self._completed + 1
         upside_down = x[3] ** 2 + x[4] ** 2 > 0.5
         self._fell = self.over = bool(self._fell or upside_down)
 

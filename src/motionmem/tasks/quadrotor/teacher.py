@@ -17,8 +17,9 @@ ROOM = 1.5  # m round the ends and the obstacles' centres, in which the planner 
 
 
 def fly_along(drone: Quadrotor, x0: Array, waypoints: Array, dts: Array) -> Trajectory:
-    """From x0 to rest through waypoints, shape (n, 3), tilting as the acceleration demands. Time steps are equal."""
-    dt, along = dts[0], np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1))])
+    """Return a flight in equal time steps from x0 to rest, through waypoints, m, shape (n, 3)."""
+    dt = dts[0]
+    along = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(waypoints, axis=0), axis=1))])
     pace = along[-1] * smoothstep(np.clip(np.linspace(-0.06, 1.06, len(dts) + 1), 0, 1))
     path = np.column_stack([np.interp(pace, along, axis) for axis in waypoints.T])
     xs, us = _following(drone, gaussian_filter1d(path, ROUNDING / dt, axis=0, mode="nearest"), dt)
@@ -29,11 +30,13 @@ def fly_along(drone: Quadrotor, x0: Array, waypoints: Array, dts: Array) -> Traj
 def bend(drone: Quadrotor, flights: Sequence[Trajectory], x0: Array, goal: Array, dts: Array) -> list[Trajectory]:
     """Move flights' ends, and change their tilts and thrusts to match. The middles stay, where the openings are."""
     xs, us = np.array([each.xs for each in flights]), np.array([each.us for each in flights])
-    paths, phase = xs[..., :3], np.linspace(0, 1, len(dts) + 1)[:, None]
+    paths = xs[..., :3]
+    phase = np.linspace(0, 1, len(dts) + 1)[:, None]
     start, end = (smoothstep(np.clip(1 - each / FADE, 0, 1)) for each in (phase, 1 - phase))
     bent = paths + start * (x0[:3] - paths[:, :1]) + end * (goal - paths[:, -1:])
     (old_xs, new_xs), (old_us, new_us) = _following(drone, np.array([paths, bent]), dts[0])
-    xs, us = xs + new_xs - old_xs, np.clip(us + new_us - old_us, 0, drone.most_thrust)
+    xs = xs + new_xs - old_xs
+    us = np.clip(us + new_us - old_us, 0, drone.most_thrust)
     xs[..., 3:7] /= np.linalg.norm(xs[..., 3:7], axis=-1, keepdims=True)
     xs[:, 0] = x0
     return [Trajectory(*each, dts) for each in zip(xs, us, strict=True)]
@@ -49,9 +52,11 @@ def _following(drone: Quadrotor, path: Array, dt: float) -> tuple[Array, Array]:
     lift = np.diff(velocities, axis=-2, append=0) / dt - drone.gravity
     strength = np.linalg.norm(lift, axis=-1, keepdims=True)
     # The least rotation from upright to the lift: its quaternion's vector and scalar parts.
-    axis, scalar = np.cross([0, 0, 1], lift), strength + lift[..., 2:] + 1e-9
+    axis = np.cross([0, 0, 1], lift)
+    scalar = strength + lift[..., 2:] + 1e-9
     length = np.sqrt(np.square(axis).sum(axis=-1, keepdims=True) + scalar**2)
-    axis, scalar = axis / length, scalar / length
+    axis = axis / length
+    scalar = scalar / length
     in_body = velocities + 2 * np.cross(axis, np.cross(axis, velocities) - scalar * velocities)
     d_axis, d_scalar = (np.diff(part, axis=-2, prepend=part[..., :1, :]) / dt for part in (axis, scalar))
     spins = 2 * (scalar * d_axis - d_scalar * axis - np.cross(axis, d_axis))
@@ -75,7 +80,9 @@ def plan_path(drone: Quadrotor, scene: Scene, start: Array, goal: Array, steps: 
 
 def _sliding_collider(drone: Quadrotor, padding: float) -> _native.Collider:
     """The body on three prismatic joints, so that a configuration is its position."""
-    fixed, prismatic, identity = 0, 2, [0, 0, 0, 0, 0, 0, 1]
+    fixed = 0
+    prismatic = 2
+    identity = [0, 0, 0, 0, 0, 0, 1]
     joints = [[fixed, 0, 0, 0, 0, 0, 0, 0, 0, *identity]]
     joints += [[prismatic, i, i, i, 1, 0, *axis, *identity] for i, axis in enumerate(np.eye(3))]
     spheres = drone.robot.spheres
