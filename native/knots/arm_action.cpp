@@ -8,14 +8,16 @@
 namespace motionmem {
 
 struct ArmAction::Data : crocoddyl::ActionDataAbstract {
-  explicit Data(ArmAction* model) : ActionDataAbstractTpl(model), excess(Vector::Zero(3 * model->n_)) {}
+  explicit Data(ArmAction* model)
+      : ActionDataAbstractTpl(model), excess(Vector::Zero(3 * model->n_)), acceleration_excess(Vector::Zero(model->n_)) {}
 
   SweptPenalty collision;
+  Constraints::Evaluation bounded;
   Poses poses;
   Hand::Error hand_error;
   Hand::Gradients hand_gradients;
   double hand_slope = 1;
-  Vector a, excess;
+  Vector a, excess, acceleration_excess;
 };
 
 ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collider> collider, std::shared_ptr<Hand> hand)
@@ -30,9 +32,16 @@ ArmAction::ArmAction(std::shared_ptr<Dynamics> dynamics, std::shared_ptr<Collide
   state_weights = state_reference = Vector::Zero(2 * n_);
   limit_weights = lower = upper = Vector::Zero(3 * n_);
   target = Vector3::Zero();
+  mobility = Vector::Ones(n_);
+  acceleration_limits = Vector::Constant(n_, kInfinity);
+  acceleration_limit_weights = Vector::Zero(n_);
 }
 
 SweptPenalty& ArmAction::collision(const DataPtr& data) { return static_cast<Data&>(*data).collision; }
+
+const Constraints::Evaluation& ArmAction::bounded(const crocoddyl::ActionDataAbstract& data) {
+  return static_cast<const Data&>(data).bounded;
+}
 
 void ArmAction::calc(const DataPtr& data, const VectorView& x) {
   price_state(static_cast<Data&>(*data), x, false);
@@ -45,7 +54,7 @@ void ArmAction::price_state(Data& d, const VectorView& x, bool screened) {
   excess = x - x.cwiseMax(lower.head(2 * n_)).cwiseMin(upper.head(2 * n_));
   d.cost = (state_weights.dot((x - state_reference).cwiseAbs2()) + limit_weights.head(2 * n_).dot(excess.cwiseAbs2())) / 2;
 
-  if (position_weight > 0 || rotation_weight > 0) {
+  if (has_target()) {
     d.hand_error = hand_->error(x.head(n_), target, d.poses);
     // Pseudo-Huber: quadratic within hand_scale of the target, linear beyond.
     const double squared = d.hand_error.head<3>().squaredNorm();
@@ -53,6 +62,10 @@ void ArmAction::price_state(Data& d, const VectorView& x, bool screened) {
     d.hand_slope = 1 / root;
     d.cost += position_weight * squared / (1 + root) + rotation_weight * d.hand_error.tail<3>().squaredNorm() / 2;
   }
+
+  d.bounded.rows.clear();
+  if (constraints) constraints->evaluate(x.head(n_), d.bounded);
+  for (const auto& row : d.bounded.rows) d.cost += row.weight * row.excess() * row.excess() / 2;
 
   if (collision_weight > 0) d.cost += collision_weight * d.collision.calc(*collider_, swept(), x, screened);
 }
@@ -65,12 +78,25 @@ void ArmAction::calcDiff(const DataPtr& data, const VectorView& x) {
   d.Lxx.setZero();
   d.Lxx.diagonal() = state_weights + (excess.array() != 0).select(weights, 0);
 
-  if ((position_weight > 0 || rotation_weight > 0) && !d.poses.empty()) {
+  if (has_target() && !d.poses.empty()) {
     Hand::Error scale;
     scale << Vector3::Constant(position_weight * d.hand_slope), Vector3::Constant(rotation_weight);
     hand_->gradients(d.poses, target.size() == 7, d.hand_gradients);
     d.Lx.head(n_).noalias() += d.hand_gradients * scale.cwiseProduct(d.hand_error);
     d.Lxx.topLeftCorner(n_, n_) += (d.hand_gradients * scale.asDiagonal()).lazyProduct(d.hand_gradients.transpose());
+  }
+
+  if (constraints) {
+    // Evaluated again, since the constraints may have been replaced after `calc`.
+    constraints->evaluate(x.head(n_), d.bounded);
+    constraints->differentiate(d.bounded);
+    for (std::size_t r = 0; r < d.bounded.rows.size(); ++r) {
+      const auto& row = d.bounded.rows[r];
+      if (row.excess() == 0 && !row.is_equality()) continue;
+      const auto gradient = d.bounded.gradients.col(r);
+      d.Lx.head(n_) += row.weight * row.excess() * gradient;
+      d.Lxx.topLeftCorner(n_, n_) += row.weight * gradient.lazyProduct(gradient.transpose());
+    }
   }
 
   if (collision_weight > 0) d.collision.add_derivatives(*collider_, swept(), collision_weight, d.Lx, d.Lxx);
@@ -83,6 +109,8 @@ void ArmAction::integrate(Data& d, const VectorView& x) {
 
 void ArmAction::add_control_costs(Data& d, const VectorView& u) {
   d.excess.tail(n_) = u - u.cwiseMax(lower.tail(n_)).cwiseMin(upper.tail(n_));
+  d.acceleration_excess = d.a - d.a.cwiseMax(-acceleration_limits).cwiseMin(acceleration_limits);
+  d.cost += acceleration_limit_weights.dot(d.acceleration_excess.cwiseAbs2()) / 2;
   d.cost += (acceleration_weights.dot(d.a.cwiseAbs2()) + control_weights.dot((u - control_reference).cwiseAbs2()) +
              limit_weights.tail(n_).dot(d.excess.tail(n_).cwiseAbs2())) / 2;
 }
@@ -122,8 +150,8 @@ void ArmAction::price_and_differentiate(const DataPtr& data, const VectorView& x
 void ArmAction::differentiate(const DataPtr& data, const VectorView& x, const VectorView& u, bool with_price) {
   require_size(u.size(), n_, "u");
   Data& d = static_cast<Data&>(*data);
-  static thread_local std::pair<Matrix, Matrix> scratch;
-  auto& [A, weighted] = scratch;
+  static thread_local std::tuple<Matrix, Matrix, Vector, Vector> scratch;
+  auto& [A, weighted, slope, curvature] = scratch;
   dynamics_->forward(x, u, d.a, &A);
   if (with_price) integrate(d, x), price(data, x, u);
   calcDiff(data, x);
@@ -136,11 +164,13 @@ void ArmAction::differentiate(const DataPtr& data, const VectorView& x, const Ve
   d.Fu.bottomRows(n_) = dt * Au;
   d.Fu.topRows(n_) = dt * dt * Au;
 
-  weighted = A.transpose() * acceleration_weights.asDiagonal();
+  curvature = acceleration_weights + (d.acceleration_excess.array() != 0).select(acceleration_limit_weights, 0).matrix();
+  slope = acceleration_weights.cwiseProduct(d.a) + acceleration_limit_weights.cwiseProduct(d.acceleration_excess);
+  weighted = A.transpose() * curvature.asDiagonal();
   const auto Wx = weighted.topRows(2 * n_), Wu = weighted.bottomRows(n_);
   const auto excess = d.excess.tail(n_), weights = limit_weights.tail(n_);
-  d.Lx += Wx.lazyProduct(d.a);
-  d.Lu = Wu.lazyProduct(d.a) + control_weights.cwiseProduct(u - control_reference) + weights.cwiseProduct(excess);
+  d.Lx += Ax.transpose().lazyProduct(slope);
+  d.Lu = Au.transpose().lazyProduct(slope) + control_weights.cwiseProduct(u - control_reference) + weights.cwiseProduct(excess);
   dense::add_product(d.Lxx, 1, Wx, Ax);
   dense::add_product(d.Lxu.setZero(), 1, Wx, Au);
   dense::add_product(d.Luu.setZero(), 1, Wu, Au);
@@ -154,18 +184,26 @@ Vector ArmAction::hand_correction(const VectorView& q, const VectorView& step) c
   Hand::Error predicted = hand_->error(q, target, poses);
   hand_->gradients(poses, target.size() == 7, G);
   predicted += G.transpose() * step;
-  // A joint that is past its soft limit has no room to help.
   const Vector moved = q + step;
-  const Vector room = (moved.array() > lower.head(n_).array() && moved.array() < upper.head(n_).array()).cast<double>();
+  const Vector helping = room(moved);
   for (int i = 0; i < 3; ++i) {
     const Hand::Error excess = hand_->error(moved + correction, target, poses) - predicted;
     hand_->gradients(poses, target.size() == 7, G);
-    G = room.asDiagonal() * G;
+    G = helping.asDiagonal() * G;
     Eigen::Matrix<double, 6, 6> normal = G.transpose() * G;
     normal.diagonal().array() += excess.squaredNorm() + 1e-4;
     correction -= G * normal.llt().solve(excess);
   }
   return correction;
+}
+
+void ArmAction::correct_for_constraints(const VectorView& q, const VectorView& step, Eigen::Ref<Vector> correction) const {
+  if (constraints) constraints->correct(q, step, mobility.cwiseProduct(room(q + step)), correction);
+}
+
+// 1 for each joint that may help with a correction, and 0 for one that is past its soft limit.
+Vector ArmAction::room(const VectorView& q) const {
+  return (q.array() > lower.head(n_).array() && q.array() < upper.head(n_).array()).cast<double>();
 }
 
 void ArmAction::quasiStatic(const DataPtr&, Eigen::Ref<Vector> u, const VectorView& x, std::size_t, double) {

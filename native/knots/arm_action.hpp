@@ -4,6 +4,7 @@
 #include <crocoddyl/core/action-base.hpp>
 
 #include "collision/swept_penalty.hpp"
+#include "rigid/constraints.hpp"
 #include "rigid/dynamics.hpp"
 #include "rigid/hand.hpp"
 
@@ -40,6 +41,14 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   // What to add to a step from q so that the hand's error is the one that its Jacobian at q predicts.
   Vector hand_correction(const VectorView& q, const VectorView& step) const;
 
+  // Likewise for the constraints. It improves on the `correction` that it is given.
+  void correct_for_constraints(const VectorView& q, const VectorView& step, Eigen::Ref<Vector> correction) const;
+
+  // The constraints' rows and gradients, as `calcDiff` left them.
+  static const Constraints::Evaluation& bounded(const crocoddyl::ActionDataAbstract& data);
+
+  bool has_target() const { return position_weight > 0 || rotation_weight > 0; }
+
   DataPtr createData() override;
   bool checkData(const DataPtr& data) override;
   std::shared_ptr<crocoddyl::ActionModelBase> cloneAsDouble() const override;
@@ -49,16 +58,20 @@ class ArmAction : public crocoddyl::ActionModelAbstract {
   double dt = 0.01;
   Vector state_weights, state_reference, acceleration_weights, control_weights, control_reference;
   Vector limit_weights, lower, upper;
+  Vector acceleration_limits, acceleration_limit_weights;
   Vector target;
   double position_weight = 0, rotation_weight = 0, hand_scale = kInfinity;
   double collision_weight = 0, margin = 0, self_margin = 0, hardness = 0, sweep = 0;
   int substeps = 1;
+  std::shared_ptr<Constraints> constraints;
+  Vector mobility;
 
  private:
   struct Data;
 
   void integrate(Data& data, const VectorView& x);
   void price_state(Data& data, const VectorView& x, bool screened);
+  Vector room(const VectorView& q) const;
   void add_control_costs(Data& data, const VectorView& u);
   void differentiate(const DataPtr& data, const VectorView& x, const VectorView& u, bool with_price);
 

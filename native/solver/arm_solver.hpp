@@ -16,6 +16,8 @@ class ArmSolver : public FastFDDP {
   // With `holds_hand`, a step also keeps the hand's last pose where the linear model puts it. Otherwise a stiff cost
   // on that pose refuses any long step along the curved set of postures that reach it.
   //
+  // Constraints are always kept in that way, and a joint whose mobility is zero is not moved at all.
+  //
   // With several `passes`, a step minimises a model in which the one-sided penalties stay one-sided.
   explicit ArmSolver(std::shared_ptr<crocoddyl::ShootingProblem> problem, bool holds_hand = false, int passes = 1)
       : FastFDDP(problem), holds_hand_(holds_hand), passes_(passes) {
@@ -54,12 +56,16 @@ class ArmSolver : public FastFDDP {
     const Index knots = datas.size(), n = problem_->get_nx() / 2;
     const double left = open() * (1 - length);  // of each gap
 
+    for (Index j = 0; j < n; ++j) {
+      if (terminal().mobility[j] == 0) steps_.row(n + j).setZero(), steps_.row(j).setZero();
+    }
     accelerations_.resize(n, knots);
     for (Index t = 0; t < knots; ++t) {
       const auto change = xs_[t + 1] - xs_[t] + length * (steps_.col(t + 1) - steps_.col(t)) + left * fs_[t + 1];
       accelerations_.col(t) = change.tail(n) / knot(t).dt;
     }
-    if (holds_hand_) hold_hand(n, knots, length);
+    if (holds_hand_ && terminal().has_target()) hold_hand(n, knots, length);
+    if (terminal().constraints) keep_constraints(n, knots, length);
 
     xs_try_[0] = problem_->get_x0() - left * fs_[0];
     for (Index t = 0; t < knots; ++t) {
@@ -76,6 +82,7 @@ class ArmSolver : public FastFDDP {
   static constexpr double kSettled = 0.05;  // a pass that could gain less than this share more is the last
 
   ArmAction& knot(Index t) const { return dynamic_cast<ArmAction&>(*problem_->get_runningModels()[t]); }
+  const ArmAction& terminal() const { return static_cast<const ArmAction&>(*problem_->get_terminalModel()); }
   double open() const { return is_feasible_ ? 0 : 1; }  // fs_ is stale once the gaps have closed
   bool foresees() const { return passes_ > 1 && is_feasible_; }
 
@@ -103,8 +110,7 @@ class ArmSolver : public FastFDDP {
 
   // Spreads the correction over the path, with a speed that rises and falls as a parabola.
   void hold_hand(Index n, Index knots, double length) {
-    const auto& terminal = static_cast<const ArmAction&>(*problem_->get_terminalModel());
-    const Vector correction = terminal.hand_correction(xs_.back().head(n), length * steps_.col(knots).head(n));
+    const Vector correction = terminal().hand_correction(xs_.back().head(n), length * steps_.col(knots).head(n));
     const auto speed = [&](Index t) { return double(t * (knots - t)); };
     double distance = 0;
     for (Index t = 0; t < knots; ++t) distance += knot(t).dt * speed(t + 1);
@@ -113,12 +119,29 @@ class ArmSolver : public FastFDDP {
     }
   }
 
+  // Moves each knot so that its constraints are as the linear model predicts. The last knot's share is spread likewise.
+  void keep_constraints(Index n, Index knots, double length) {
+    corrections_.setZero(n, knots + 1);
+    terminal().correct_for_constraints(xs_.back().head(n), length * steps_.col(knots).head(n), corrections_.col(knots));
+    for (Index t = 1; t < knots; ++t) {
+      const double along = double(t) / (knots - 1);
+      corrections_.col(t) = along * along * (3 - 2 * along) * corrections_.col(knots);
+      if (t < knots - 1) knot(t).correct_for_constraints(xs_[t].head(n), length * steps_.col(t).head(n), corrections_.col(t));
+    }
+    Vector before = Vector::Zero(n), speed(n);
+    for (Index t = 0; t < knots; ++t) {
+      speed = (corrections_.col(t + 1) - corrections_.col(t)) / knot(t).dt;
+      accelerations_.col(t) += (speed - before) / knot(t).dt;
+      before = speed;
+    }
+  }
+
   const bool holds_hand_;
   const int passes_;
   OneSidedPenalties penalties_;
   double promised_ = 0;
   Vector du_;
-  Matrix steps_, reached_, accelerations_;  // a column for each knot; the states' steps are those of a full length
+  Matrix steps_, reached_, accelerations_, corrections_;  // a column for each knot; the states' steps are those of a full length
 };
 
 }  // namespace motionmem

@@ -22,6 +22,7 @@ void OneSidedPenalties::collect(const crocoddyl::ShootingProblem& problem, const
     knots_.push_back(&static_cast<const ArmAction&>(last ? *problem.get_terminalModel() : *problem.get_runningModels()[t]));
     datas_.push_back((last ? problem.get_terminalData() : problem.get_runningDatas()[t]).get());
     add_limits(t, *knots_[t], xs[t]);
+    if (knots_[t]->constraints) add_constraints(t, ArmAction::bounded(*datas_[t]));
   }
   add_contacts(xs);
 }
@@ -31,6 +32,20 @@ void OneSidedPenalties::add_limits(int knot, const ArmAction& arm, const Vector&
     // Only the nearer limit.
     const double over = x[i] - arm.upper[i], under = arm.lower[i] - x[i], value = std::max(over, under);
     if (std::isfinite(value)) penalties_.push_back({knot, i, 1, over > under ? kRising : kFalling, arm.limit_weights[i], value});
+  }
+}
+
+void OneSidedPenalties::add_constraints(int knot, const Constraints::Evaluation& bounded) {
+  const int n = bounded.gradients.rows();
+  for (Index r = 0; r < bounded.gradients.cols() && r < Index(bounded.rows.size()); ++r) {
+    const auto& row = bounded.rows[r];
+    if (row.is_equality()) continue;  // it is always on
+    for (const double sign : {1.0, -1.0}) {
+      const double value = sign > 0 ? row.value - row.upper : row.lower - row.value;
+      if (!std::isfinite(value)) continue;
+      penalties_.push_back({knot, 0, n, int(slopes_.size()), row.weight, value});
+      for (const double slope : bounded.gradients.col(r)) slopes_.push_back(sign * slope);
+    }
   }
 }
 

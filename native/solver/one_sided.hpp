@@ -1,4 +1,4 @@
-// An arm's one-sided penalties, on contacts and on the limits of its state, each linearised at the current iterate.
+// An arm's one-sided penalties, on contacts, constraints and the limits of its state, each linearised at the iterate.
 //
 // A knot's quadratic model holds the penalties that are on at the iterate as if they were two-sided, and is blind to
 // the others. Switching them in the model, as a step would, lets a backward pass see where that step really leads.
@@ -36,6 +36,7 @@ class OneSidedPenalties {
   };
 
   void add_limits(int knot, const ArmAction& arm, const Vector& x);
+  void add_constraints(int knot, const Constraints::Evaluation& bounded);
   void add_contacts(const std::vector<Vector>& xs);
   void flip(Penalty& penalty);
   Eigen::Map<const Vector> slope(const Penalty& penalty) const { return {slopes_.data() + penalty.slope, penalty.size}; }
