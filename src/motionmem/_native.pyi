@@ -67,6 +67,29 @@ class Timing:
     def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, float]:
         """The xs, us and duration that follow a path in equal time steps, at `pace` times the limits."""
 
+class Constraints:
+    """Bounds on an arm's joints and links. native/rigid/constraints.hpp gives the table's columns."""
+
+    def __init__(self, kinematics: Kinematics, table: Array, /) -> None: ...
+    def worst(self, qs: Array, step: float, /) -> tuple[float, int, int]:
+        """Return the largest excess on the way through the rows, checked every `step`; its row; its constraint."""
+    def project(self, seeds: Array, lower: Array, upper: Array, mobility: Array, steps: int, /) -> Array:
+        """Return for each seed a near configuration within the bounds, then the norm of the excess that is left."""
+
+def connect(
+    collider: Collider,
+    constraints: Constraints | None,
+    start: Array,
+    goals: Array,
+    bounds: Array,
+    mobility: Array,
+    step: float,
+    samples: int,
+    seed: int,
+    /,
+) -> Array:
+    """Return RRT-Connect's shortened waypoints, or no rows. `bounds` has the lower row, then the upper."""
+
 class ArmAction(crocoddyl.ActionModelAbstract):
     """One knot of a fixed-base arm, under semi-implicit Euler, with x = (q, v) and u the torques.
 
@@ -84,6 +107,13 @@ class ArmAction(crocoddyl.ActionModelAbstract):
     """On the excess of (q, v, u) over `lower` and `upper`; each has shape (3n,)."""
     lower: Array
     upper: Array
+    acceleration_limits: Array
+    acceleration_limit_weights: Array
+    """On the excess of |a| over `acceleration_limits`; shape (n,)."""
+    constraints: Constraints | None
+    """Each bound's weight is on its excess."""
+    mobility: Array
+    """How readily ArmSolver moves each joint to keep the constraints. Where the last knot's is 0, it stays still."""
     target: Array
     position_weight: float
     rotation_weight: float

@@ -1,8 +1,9 @@
 import os
+import re
 import shlex
 
 import pytest
-from commands import run
+from commands import ARM, run
 
 import motionmem as mm
 
@@ -75,3 +76,14 @@ def test_an_empty_dataset_is_refused(here):
     mm.create_dataset(mm.load_dataset("dataset").task, "empty")
     assert "is empty" in refused("train", "empty")
     assert "0 samples" in run("info", "empty").out
+
+
+def test_escape_codes_in_a_name_are_shown_as_text(tmp_path):
+    name = r"\e]0;title\a\e[31m"
+    scene = (ARM / "scene.yaml").read_text()
+    (tmp_path / "scene.yaml").write_text(re.sub(r"- id: .*", lambda _: f'- id: "{name}"', scene, count=1))
+    (tmp_path / "task.yaml").write_text(f'name: "{name}"\nrobot: {{urdf: {ARM / "arm.urdf"}}}\n')
+    for path in "scene.yaml", "task.yaml", "\x1b]0;title\a\x1b[31m.yaml":
+        result = run("info", tmp_path / path)
+        assert r"\x1b]0;title\x07\x1b[31m" in result.out + result.err
+        assert "\x1b" not in result.out + result.err

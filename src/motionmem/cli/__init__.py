@@ -1,5 +1,6 @@
 """The motionmem command. Each subcommand's module parses, calls and prints, and imports its work only when run."""
 
+import contextlib
 import io
 import logging
 import sys
@@ -8,6 +9,7 @@ import typer
 
 from motionmem.cli import bench, demo, generate, info, mpc, plan, speed, tasks, train
 from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
+from motionmem.cli.terminal import NoteFormatter, VisibleStream
 from motionmem.errors import MotionMemError
 
 app = typer.Typer(
@@ -35,10 +37,11 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     logger = logging.getLogger("motionmem")
-    handler.setFormatter(logging.Formatter("Note: %(message)s"))
+    handler.setFormatter(NoteFormatter())
     logger.addHandler(handler)
     try:
-        app(prog_name="motionmem")
+        with contextlib.redirect_stdout(VisibleStream(sys.stdout)):
+            app(prog_name="motionmem")
     except MotionMemError as error:
         complain(f"Error: {error}")
         sys.exit(BAD_INPUT)

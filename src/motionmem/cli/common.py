@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from motionmem.cli.terminal import visible
 from motionmem.errors import InputError
 
 NOT_FOUND, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -32,7 +33,7 @@ JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="W
 
 
 def complain(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(visible(message), file=sys.stderr)
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], *, words: int = 1) -> None:
@@ -45,7 +46,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     for number, column in enumerate(columns):
         table.add_column(column, justify="left" if number < words else "right", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(visible, row))
     width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, emoji=False, highlight=False, color_system=None, width=width)
     with console.capture() as captured:
