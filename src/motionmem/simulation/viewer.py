@@ -11,11 +11,24 @@ import pinocchio as pin
 from motionmem.errors import import_extra, whole_number
 from motionmem.motion import Array, Obstacle, Scene, Trajectory
 from motionmem.tasks.control import Scenario
+from motionmem.world.robots.drawing import Faces, Surface, held_surfaces, link_surfaces, simplified
+from motionmem.world.robots.robot import Robot
+from motionmem.world.scenes.surfaces import triangles
 
 HOST = "127.0.0.1"
 REDRAW = 0.04  # s
-ROBOT, OBSTACLE, GROUND = (170, 178, 190), (200, 90, 70), (215, 215, 205)
-PLAN, CANDIDATE, TARGET = (30, 110, 220), (240, 160, 20), (40, 170, 90)
+MOST_TRIANGLES = 250_000  # of one shape
+MOST_POINTS = 300_000  # of one cloud
+
+Colour = tuple[int, int, int]
+
+ROBOT = (170, 178, 190)
+HELD = (160, 110, 220)
+OBSTACLE = (200, 90, 70)
+GROUND = (215, 215, 205)
+PLAN = (30, 110, 220)
+CANDIDATE = (240, 160, 20)
+TARGET = (40, 170, 90)
 LEGEND = "Blue: the running plan. Orange: the memory's candidate. Drag the green target by its arrows."
 
 
@@ -27,7 +40,8 @@ class Viewer:
     """
 
     def __init__(self, port: int = 8080) -> None:
-        viser, port = import_extra("viser", "view"), whole_number(port, "The port", 0, 65535)
+        viser = import_extra("viser", "view")
+        port = whole_number(port, "The port", 0, 65535)
         with contextlib.redirect_stdout(io.StringIO()):  # viser prints a banner
             self.server = viser.ViserServer(host=HOST, port=port, label="motionmem", verbose=False)
         self.url = f"http://{HOST}:{self.server.get_port()}"
@@ -35,25 +49,29 @@ class Viewer:
         self.server.gui.add_markdown(LEGEND)
         self._scripted = self.server.gui.add_checkbox("Scripted target", True)
         self._error = self.server.gui.add_text("Error", "", disabled=True)
-        self._drawn, self._dragged = -np.inf, np.zeros(3)
+        self._spheres = self.server.gui.add_checkbox("Spheres", False, hint="Show the spheres that cover the robot")
+        self._spheres.on_update(self._on_spheres)
+        self._shape_handles: list[Any] = []
+        self._sphere_handles: list[Any] = []
+        self._drawn = -np.inf
+        self._dragged = np.zeros(3)
 
     def begin(self, scenario: Scenario) -> None:
-        """Draw what does not change."""
-        self._scenario, plant, stage = scenario, scenario.plant, self.server.scene
-        robot, self._data = plant.robot, plant.robot.model.createData()
+        """Draw a scenario as it starts."""
+        self._scenario = scenario
+        plant = scenario.plant
+        self._data = plant.robot.model.createData()
+        stage = self.server.scene
         stage.reset()
-        self._links = {}
-        for joint in np.unique(robot.spheres.joint).tolist():
-            own = robot.spheres.joint == joint
-            self._links[joint] = self._add_spheres(
-                f"/robot/{joint}", robot.spheres.centre[own], robot.spheres.radius[own]
-            )
+        self._add_robot(plant.robot)
         if plant.floor is not None:
             stage.add_grid("/floor", 20, 20, position=(0, 0, plant.floor))
         for number, shape in enumerate(plant.ground):
-            self._add_shape(f"/ground/{number}", shape, GROUND)
-        self._scene = scenario.scene(0.0)
-        self._obstacles = [self._add_shape(f"/obstacles/{i}", shape, OBSTACLE) for i, shape in enumerate(self._scene)]
+            self._add_obstacle(f"/ground/{number}", shape, GROUND)
+        self._scene = Scene()
+        self._obstacles: list[Any] = []
+        self._held: list[Any] = []
+        self._show_scene(scenario.scene(0.0))
         self._lines = [
             stage.add_line_segments(name, np.zeros((1, 2, 3)), colour, thickness=0.008)
             for name, colour in (("/plan", PLAN), ("/candidate", CANDIDATE))
@@ -64,28 +82,31 @@ class Viewer:
         self._framed = False
 
     def dragged(self, goal: Array) -> Array:
-        """The goal that the user has set, or else the scenario's."""
+        """Return the goal that the user has set, or else the scenario's."""
         moved = None if self._scripted.value else self._scenario.goal_for(self._dragged, goal)
         return goal if moved is None else moved
 
     def show(self, x: Array, goal: Array, scene: Scene, plan: Trajectory, candidate: Trajectory | None) -> None:
+        """Redraw the robot at the state `x`, with the scene and the plans, unless the last drawing is recent."""
         if time.monotonic() - self._drawn < REDRAW:
             return
         self._drawn = time.monotonic()
-        robot, markers = self._scenario.plant.robot, self._scenario.markers
-        base, (point, target) = 7 * robot.floating, markers(x, goal)
+        robot = self._scenario.plant.robot
+        markers = self._scenario.markers
+        base = 7 * robot.floating
+        point, target = markers(x, goal)
         if not self._framed:
-            self._framed, camera = True, self.server.initial_camera
-            camera.look_at, camera.position = point, point + np.array([1.0, 1.2, 0.9]) * (1 + robot.floating)
+            self._framed = True
+            camera = self.server.initial_camera
+            camera.look_at = point
+            camera.position = point + np.array([1.0, 1.2, 0.9]) * (1 + robot.floating)
         angles = robot.coupling @ x[base : base + len(robot.joint_names)] + robot.offset
         pin.forwardKinematics(robot.model, self._data, np.concatenate([x[:base], angles]))
         with self.server.atomic():
-            for joint, link in self._links.items():
-                _place(link, pin.SE3ToXYZQUAT(self._data.oMi[joint]))
+            for handle, placement in zip(self._joints, self._data.oMi, strict=True):
+                _place(handle, pin.SE3ToXYZQUAT(placement))
             if scene is not self._scene:
-                self._scene = scene
-                for handle, row in zip(self._obstacles, scene.table, strict=True):
-                    _place(handle, row[4:])
+                self._show_scene(scene)
             for line, motion in zip(self._lines, (plan, candidate), strict=True):
                 line.visible = motion is not None
                 if motion is not None:
@@ -96,6 +117,7 @@ class Viewer:
             self._error.value = f"{100 * np.linalg.norm(point - target):.1f} cm"
 
     def close(self) -> None:
+        """Stop serving the page."""
         with contextlib.redirect_stdout(io.StringIO()):
             self.server.stop()
 
@@ -108,39 +130,81 @@ class Viewer:
     def _on_drag(self, _: object) -> None:
         position = np.array(self._handle.position, dtype=np.float64)
         if np.isfinite(position).all():
-            self._dragged, self._scripted.value = position, False
+            self._dragged = position
+            self._scripted.value = False
 
-    def _add_spheres(self, name: str, centres: Array, radii: Array) -> Any:
-        vertices, faces = _capsule(1.0, 0.0)
-        every = (centres[:, None] + radii[:, None, None] * vertices).reshape(-1, 3)
-        indices = (faces + len(vertices) * np.arange(len(radii))[:, None, None]).reshape(-1, 3)
-        return self.server.scene.add_mesh_simple(name, every, indices, color=ROBOT)
+    def _on_spheres(self, _: object) -> None:
+        for handle in self._sphere_handles:
+            handle.visible = self._spheres.value or not self._shape_handles
+        for handle in self._shape_handles:
+            handle.visible = not self._spheres.value
 
-    def _add_shape(self, name: str, shape: Obstacle, colour: tuple[int, int, int]) -> Any:
+    def _add_robot(self, robot: Robot) -> None:
+        """Draw a frame for each joint, which carries the true shapes and the spheres."""
         stage = self.server.scene
-        if shape.shape == "box":
-            handle = stage.add_box(name, color=colour, dimensions=shape.size)
+        self._joints = [stage.add_frame(f"/robot/{joint}", show_axes=False) for joint in range(robot.model.njoints)]
+        self._shape_handles = [
+            self._add_surface(f"shape{number}", surface, ROBOT) for number, surface in enumerate(link_surfaces(robot))
+        ]
+        ball, faces = triangles(Obstacle("sphere", 1.0))
+        self._sphere_handles = []
+        for joint in np.unique(robot.spheres.joint).tolist():
+            own = robot.spheres.joint == joint
+            vertices = robot.spheres.centre[own, None] + robot.spheres.radius[own, None, None] * ball
+            indices = faces + len(ball) * np.arange(own.sum())[:, None, None]
+            self._sphere_handles.append(
+                stage.add_mesh_simple(
+                    f"/robot/{joint}/spheres", vertices.reshape(-1, 3), indices.reshape(-1, 3), color=ROBOT
+                )
+            )
+        self._spheres.visible = bool(self._shape_handles)
+        self._on_spheres(None)
+
+    def _show_scene(self, scene: Scene) -> None:
+        """Move the obstacles that are drawn already, and draw anew those that have changed shape."""
+        forms = [(each.shape, each.size, each.geometry) for each in scene]
+        if forms != [(each.shape, each.size, each.geometry) for each in self._scene]:
+            for handle in self._obstacles:
+                handle.remove()
+            self._obstacles = [self._add_obstacle(f"/obstacles/{i}", each, OBSTACLE) for i, each in enumerate(scene)]
         else:
-            vertices, faces = _capsule(*(*shape.size, 0.0)[:2], flat=shape.shape == "cylinder")
-            handle = stage.add_mesh_simple(name, vertices, faces, color=colour)
-        _place(handle, np.array([*shape.position, *shape.orientation]))
+            for handle, old, new in zip(self._obstacles, self._scene, scene, strict=True):
+                if new.pose != old.pose:
+                    _place(handle, np.array(new.pose))
+        if scene.held != self._scene.held:
+            for handle in self._held:
+                handle.remove()
+            surfaces = held_surfaces(self._scenario.plant.robot, scene.held)
+            self._held = [self._add_surface(f"held{number}", each, HELD) for number, each in enumerate(surfaces)]
+        self._scene = scene
+
+    def _add_surface(self, name: str, surface: Surface, colour: Colour) -> Any:
+        handle = self._add_mesh(f"/robot/{surface.joint}/{name}", surface.vertices, surface.faces, colour)
+        _place(handle, pin.SE3ToXYZQUAT(surface.placement))
         return handle
+
+    def _add_obstacle(self, name: str, obstacle: Obstacle, colour: Colour) -> Any:
+        if obstacle.shape == "points" and obstacle.geometry is not None:
+            points = obstacle.geometry.points
+            handle = self.server.scene.add_point_cloud(
+                name,
+                points[:: len(points) // MOST_POINTS + 1],
+                colour,
+                point_size=2 * obstacle.size[0],
+                point_shape="circle",
+                precision="float32",
+            )
+        else:
+            handle = self._add_mesh(name, *triangles(obstacle), colour)
+        _place(handle, np.array(obstacle.pose))
+        return handle
+
+    def _add_mesh(self, name: str, vertices: Array, faces: Faces, colour: Colour) -> Any:
+        vertices, faces = simplified(vertices, faces, MOST_TRIANGLES)
+        # A mesh may be open, or wound either way.
+        return self.server.scene.add_mesh_simple(name, vertices, faces, color=colour, flat_shading=True, side="double")
 
 
 def _place(handle: Any, pose: Array) -> None:
-    handle.position, handle.wxyz = pose[:3], pose[[6, 3, 4, 5]]
-
-
-def _capsule(radius: float, length: float, *, flat: bool = False, sides: int = 14) -> tuple[Array, np.ndarray]:
-    """Vertices and triangles along z. With `flat` ends it is a cylinder, and without length a sphere."""
-    quarter = np.linspace(0, np.pi / 2, 5)
-    heights = length / 2 + radius * np.cos(quarter) * (not flat)
-    z, r = np.concatenate([heights, -heights[::-1]]), radius * np.sin(np.concatenate([quarter, quarter[::-1]]))
-    around = np.linspace(0, 2 * np.pi, sides, endpoint=False)
-    vertices = np.stack(
-        [np.outer(r, np.cos(around)), np.outer(r, np.sin(around)), np.outer(z, np.ones(sides))], axis=-1
-    )
-    here = np.arange((len(z) - 1) * sides).reshape(-1, sides)
-    beside = np.roll(here, -1, axis=1)
-    faces = np.stack([here, here + sides, beside, beside, here + sides, beside + sides], axis=-1)
-    return vertices.reshape(-1, 3), faces.reshape(-1, 3)
+    handle.position = pose[:3]
+    handle.wxyz = pose[[6, 3, 4, 5]]

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from motionmem.motion import Array, Query, Scene, Trajectory
+from motionmem.world.robots.robot import Robot
 
 
 class Part(IntEnum):
-    """What a sphere belongs to, which decides its colour."""
+    """What a sphere belongs to, which decides its colour and that of its link."""
 
     BODY = 0  # grey
     LIMB = 1  # the method's colour, pale
@@ -43,7 +44,7 @@ class Stage:
     """What surrounds the robot.
 
     Attributes:
-        obstacles: Drawn as solids.
+        obstacles: Drawn as solids. What the scene holds moves with the robot.
         goals: Points to mark, shape (k, 3).
         outlines: Closed polygons, such as footholds or gaps in the floor, each of shape (m, 3).
         floor: The height of the ground, or None to draw none.
@@ -116,20 +117,32 @@ class Pictures:
     """The names of those columns, with their units."""
 
     def spheres(self, x: Array) -> DrawnSpheres | None:
-        """The robot at a state. With None, a ball that follows `trace_points` stands for it."""
+        """Return the robot's spheres at a state. With None, and no `robot`, a ball follows `trace_points`."""
+        return None
+
+    def robot(self, query: Query) -> Robot | None:
+        """Return the robot whose true shapes to draw. States must begin with its configuration.
+
+        `spheres` then decides only the colours. If it gives other spheres than this robot's, those are drawn instead.
+        """
+        return None
+
+    def trace(self, query: Query, xs: Array) -> Array | None:
+        """Return the point that draws a line at each state, shape (k, 3), if it depends on the query."""
         return None
 
     def stage(self, query: Query) -> Stage:
+        """Return what surrounds the robot in a query."""
         return Stage(query.scene or Scene())
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
-        """When a motion first hits an obstacle, s, and where, shape (3,). The animation marks the place."""
+        """Return when a motion first hits an obstacle, s, and where, shape (3,). The animation marks it."""
         return None
 
     def grid(self) -> Grid | None:
-        """Each cell is solved with and without memory, so keep it to some ten seconds."""
+        """Return the queries of the iteration map. Each is solved twice, so keep it to some ten seconds in all."""
         return None
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
-        """Figures of one valid motion, shown below its animation."""
+        """Return figures of one valid motion, shown below its animation."""
         return ()

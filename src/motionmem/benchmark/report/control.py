@@ -29,7 +29,7 @@ TRAIL = 3.0  # s
 
 
 def control_headlines(runs: Sequence[SimulationRun]) -> list[Headline]:
-    """Of the first run with memory, beside the first without."""
+    """Return the headline figures of the first run with memory, beside those of the first without."""
     if not runs:
         return []
     own, *others = sorted(runs, key=lambda run: not run.use_memory)
@@ -73,7 +73,7 @@ def histories_section(runs: Sequence[SimulationRun]) -> Section | None:
 
 
 def _names(runs: Sequence[SimulationRun]) -> list[str]:
-    """Each name gives the settings in which the runs differ."""
+    """Return a name for each run, from the settings in which the runs differ."""
     settings = [(run.scenario, f"seed {run.seed}", _clock(run)) for run in runs]
     differing = [place for place, values in enumerate(zip(*settings, strict=True)) if len(set(values)) > 1]
     switches_differ = len({run.switch for run in runs if run.use_memory}) > 1
@@ -131,14 +131,16 @@ def _table(runs: Sequence[SimulationRun], names: Sequence[str]) -> Table:
 
 
 def _pane(run: SimulationRun, name: str, example: Query, pictures: Pictures) -> Pane:
-    history, measures, stage = run.history, run.measures, pictures.stage(example)
+    history = run.history
+    measures = run.measures
+    stage = pictures.stage(example)
     count = max(int(np.searchsorted(history.times, history.times[0] + ANIMATED, "right")), 1)
 
     @cache
     def visible(scene: Scene) -> Scene:
-        """The task may leave out what would block the view, such as a ceiling."""
-        staged = set(pictures.stage(Query(example.x0, example.goal, scene)).obstacles)
-        return Scene([*([each for each in scene if each in staged] or scene), *run.plant.ground])
+        """Return the scene with the ground, and without what the task hides to clear the view, such as a ceiling."""
+        staged = set(pictures.stage(example.replace(scene=scene)).obstacles)
+        return scene.replace(obstacles=[*([each for each in scene if each in staged] or scene), *run.plant.ground])
 
     stage = replace(stage, outlines=(), floor=stage.floor if run.plant.floor is None else run.plant.floor)
     stages = [
@@ -152,5 +154,7 @@ def _pane(run: SimulationRun, name: str, example: Query, pictures: Pictures) -> 
         *[f"median error {_length(measures.tracking_error)}"] * (measures.tracking_error is not None),
     ]
     good = not measures.fell and 2 * (measures.crossings_completed or 0) >= (measures.crossings or 0)
-    times, xs, points = history.times[:count] - history.times[0], history.xs[:count], history.points[:count]
-    return Pane(name, run_colour(run), times, xs, points, stages, ", ".join(said), good, TRAIL)
+    times = history.times[:count] - history.times[0]
+    xs = history.xs[:count]
+    points = history.points[:count]
+    return Pane(name, run_colour(run), times, xs, points, stages, ", ".join(said), good, TRAIL, query=example)

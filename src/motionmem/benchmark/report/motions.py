@@ -24,9 +24,11 @@ def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures)
     if not methods or not (chosen := _examples(pairs, benchmark, pictures)):
         return None
 
-    clips, figures = [], list[Block]()
+    clips = []
+    figures: list[Block] = []
     for pair in chosen:
-        last, query = pair[-1], benchmark.queries[pair[-1].query]
+        last = pair[-1]
+        query = benchmark.queries[last.query]
         panes = [_pane(run, run.method == remembering, query, task, pictures) for run in pair]
         clips.append(clip(name := f"Query {last.query}", panes, pictures))
         if last.valid and last.final and (own := pictures.figures(query, last.final)):
@@ -40,7 +42,7 @@ def motions_section(benchmark: Benchmark, task: CheckedTask, pictures: Pictures)
 def _examples(
     pairs: Sequence[Sequence[MethodRun]], benchmark: Benchmark, pictures: Pictures
 ) -> list[Sequence[MethodRun]]:
-    """The most telling query of each kind, then the next most telling. A collision shows best how a solve fails."""
+    """Return the runs to animate: for each kind of query those where the memory gains most, then the next best."""
     collides = [_contact(pair[0], benchmark.queries[pair[0].query], pictures) is not None for pair in pairs]
 
     def gain(place: int) -> tuple[bool, bool, bool, int]:
@@ -67,7 +69,9 @@ def _pane(run: MethodRun, remembering: bool, query: Query, task: CheckedTask, pi
     sane = np.cumprod((np.abs(motion.xs[1:]) < SANE).all(axis=1)).sum()
     # A solve that diverged is shown for as long as it makes sense.
     xs = np.vstack([query.x0, motion.xs[1:]])[np.minimum(np.arange(len(motion.xs)), sane)]
-    trace = task.trace_points(Trajectory(xs, motion.us, motion.dts))
+    trace = pictures.trace(query, xs)
+    if trace is None:
+        trace = task.trace_points(Trajectory(xs, motion.us, motion.dts))
     if len(trace) != len(xs):
         trace = trace[np.linspace(0, len(trace) - 1, len(xs)).round().astype(int)]
     outcome = f"Not valid: {run.reason[:200]}"
@@ -78,5 +82,6 @@ def _pane(run: MethodRun, remembering: bool, query: Query, task: CheckedTask, pi
     title = "With memory" if remembering else "Without memory"
     title += "" if run.method == "memory" else f" ({run.method})"
     colour = charts.WITH if remembering else charts.WITHOUT
-    stages, contact = [pictures.stage(query)], _contact(run, query, pictures)
-    return Pane(title, colour, motion.times, xs, trace, stages, outcome, run.valid, contact=contact)
+    stages = [pictures.stage(query)]
+    contact = _contact(run, query, pictures)
+    return Pane(title, colour, motion.times, xs, trace, stages, outcome, run.valid, contact=contact, query=query)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from motionmem import __version__
 from motionmem.benchmark.records import Benchmark
-from motionmem.benchmark.report.blocks import Headline, Note, Section, counted, percent
+from motionmem.benchmark.report.blocks import Headline, Note, Player, Section, counted, percent
 from motionmem.benchmark.report.comparison import benchmark_headlines, comparison_section
 from motionmem.benchmark.report.control import control_headlines, control_section, histories_section
 from motionmem.benchmark.report.iteration_map import map_section
@@ -22,6 +22,8 @@ from motionmem.memory.memory import Memory, checked_task
 from motionmem.simulation.records import SimulationRun
 from motionmem.storage.files import write_atomically, write_error
 from motionmem.tasks.capabilities import pictures_of
+
+SCRIPTS = ("solids.js", "painter.js", "player.js")
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +40,9 @@ def write_report(
         benchmark: What `bench` measured on this memory. With it, the task's iteration map is solved and drawn too.
         mpc: Closed-loop runs of the task, such as one with memory and one without.
     """
-    task, runs, path = checked_task(memory), [mpc] if isinstance(mpc, SimulationRun) else list(mpc), Path(path)
+    task = checked_task(memory)
+    runs = [mpc] if isinstance(mpc, SimulationRun) else list(mpc)
+    path = Path(path)
     if not isinstance(benchmark, Benchmark | None) or not all(isinstance(run, SimulationRun) for run in runs):
         raise InputError("A report takes a benchmark from motionmem.bench, and closed-loop runs as mpc.")
     for name in [*([benchmark.task] if benchmark else []), *(run.task for run in runs)]:
@@ -67,24 +71,30 @@ def headlines(benchmark: Benchmark | None, runs: Sequence[SimulationRun]) -> lis
 
 
 def render(title: str, facts: Sequence[str], figures: Sequence[Headline], sections: Sequence[Section]) -> str:
-    """The page's text."""
+    """Return the page's text."""
+    clips = [
+        clip for section in sections for block in section.blocks if isinstance(block, Player) for clip in block.clips
+    ]
     files = resources.files(__package__)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["percent"] = percent
+    environment.filters["without_meshes"] = lambda clip: {key: clip[key] for key in clip if key != "meshes"}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string((files / "page.html").read_text("utf-8")).render(
         title=title,
         facts=facts,
         headlines=figures,
         sections=sections,
+        meshes={key: mesh for clip in clips for key, mesh in clip.get("meshes", {}).items()},
         version=__version__,
         style=Markup((files / "style.css").read_text("utf-8")),
-        script=Markup("\n".join((files / name).read_text("utf-8") for name in ("painter.js", "player.js"))),
+        script=Markup("\n".join((files / name).read_text("utf-8") for name in SCRIPTS)),
     )
 
 
 def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[SimulationRun]) -> list[Section]:
-    task, pictures = checked_task(memory), pictures_of(memory.task)
+    task = checked_task(memory)
+    pictures = pictures_of(memory.task)
     builders: dict[str, Callable[[], Section | None]] = {
         "Closed loop": lambda: control_section(runs, task, pictures) if runs else None,
         "Motions": lambda: motions_section(benchmark, task, pictures) if benchmark else None,
@@ -94,7 +104,8 @@ def _sections(memory: Memory, benchmark: Benchmark | None, runs: Sequence[Simula
         "Models": lambda: models_section(memory) if benchmark or not runs else None,
         "Routes": lambda: routes_section(memory, pictures) if benchmark or not runs else None,
     }
-    titles, sections = list(builders), []
+    titles = list(builders)
+    sections = []
     if runs:
         # The page opens with one animation, and then its figures.
         titles.insert(titles.index("Iteration map"), titles.pop(titles.index("Motions")))

@@ -1,8 +1,8 @@
 "use strict";
-// Paints spheres and obstacles into a canvas, pixel by pixel with a depth buffer, so that no GPU is needed.
+// Paints spheres, meshes and obstacles into a canvas, pixel by pixel with a depth buffer, so that no GPU is needed.
 
-const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-const [BOX, CYLINDER, SPHERE] = [0, 1, 2]; // and the capsule: the shape codes of Scene.table
+// An obstacle is its row of Scene.table, which starts with one of these codes, and then its mesh's key if it needs one.
+const [BOX, CYLINDER, SPHERE, PLANE] = [0, 1, 2, 5];
 const LIGHT = [-0.4, 0.62, 0.675]; // in the camera's frame
 const FAR = -1e30;
 
@@ -28,23 +28,21 @@ class Camera {
   }
 }
 
-/** The axes of an obstacle's own frame, and its half sizes along them. */
-function obstacleFrame([shape, a, b, c, , , , x, y, z, w]) {
-  const axes = [
-    [1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)],
-    [2 * (x * y - z * w), 1 - 2 * (x * x + z * z), 2 * (y * z + x * w)],
-    [2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)],
-  ];
-  return [axes, shape === BOX ? [a / 2, b / 2, c / 2] : [a, a, b / 2 + (shape === CYLINDER ? 0 : a)]];
+/** The axes of a primitive's own frame, and its half sizes along them. */
+function obstacleFrame([shape, a, b, c, ...pose]) {
+  return [axesOf(pose), shape === BOX ? [a / 2, b / 2, c / 2] : [a, a, b / 2 + (shape === CYLINDER ? 0 : a)]];
 }
 
 /** The corners of the box round an obstacle. Those whose indices differ in one bit share an edge. */
 function corners(row) {
-  const [axes, half] = obstacleFrame(row);
-  return [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => {
-    const local = half.map((size, i) => ((bits >> i) & 1 ? size : -size));
-    return [0, 1, 2].map((j) => row[4 + j] + dot(local, axes.map((axis) => axis[j])));
-  });
+  const half = obstacleFrame(row)[1];
+  return boxCorners(row[11] ? Mesh.get(row[11]) : { low: half.map((size) => -size), high: half }, row.slice(4, 11));
+}
+
+/** The corners of the box from `low` to `high` in a pose's frame. */
+function boxCorners({ low, high }, pose) {
+  const corner = (bits) => low.map((end, i) => ((bits >> i) & 1 ? high[i] : end));
+  return [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => transformed(pose, corner(bits)));
 }
 
 /** The greatest t at which o + t d lies in the shape, or FAR. Leaves the surface's normal there in `normal`. */
@@ -94,6 +92,58 @@ class Painter {
     this.part = new Uint8Array(width * height);
   }
 
+  /** Writes a mesh at a pose into `depth` where it is nearest, and there calls `shade` with the pixel and the normal. */
+  castMesh(camera, { vertices, faces, normals, screen }, pose, depth, shade) {
+    const { width, height } = this, origin = camera.project(pose), normal = new Float32Array(9);
+    const [ex, ey, ez] = axesOf(pose).map((axis) => camera.turn(axis));
+    for (let v = 0; v < vertices.length; v += 3) {
+      for (let i = 0; i < 3; i++) {
+        const along = vertices[v] * ex[i] + vertices[v + 1] * ey[i] + vertices[v + 2] * ez[i];
+        screen[v + i] = origin[i] + (i === 1 ? -along : along) * camera.scale;
+      }
+    }
+    for (let face = 0; face < faces.length; face += 3) {
+      const a = 3 * faces[face], b = 3 * faces[face + 1], c = 3 * faces[face + 2], x0 = screen[a], y0 = screen[a + 1];
+      const bx = screen[b] - x0, by = screen[b + 1] - y0, cx = screen[c] - x0, cy = screen[c + 1] - y0;
+      const left = Math.max(0, Math.ceil(x0 + Math.min(0, bx, cx))), right = Math.min(width - 1, x0 + Math.max(0, bx, cx));
+      const top = Math.max(0, Math.ceil(y0 + Math.min(0, by, cy))), bottom = Math.min(height - 1, y0 + Math.max(0, by, cy));
+      const area = bx * cy - by * cx;
+      if (left > right || top > bottom || !area) continue;
+      // Either side of a face may be seen, as a mesh need not be closed.
+      const side = -Math.sign(area);
+      for (let k = 0; k < 9; k++) {
+        const n = 3 * face + k - (k % 3), i = k % 3;
+        normal[k] = side * (normals[n] * ex[i] + normals[n + 1] * ey[i] + normals[n + 2] * ez[i]);
+      }
+      for (let y = top; y <= bottom; y++) {
+        for (let x = left; x <= right; x++) {
+          const u = ((x - x0) * cy - (y - y0) * cx) / area, v = ((y - y0) * bx - (x - x0) * by) / area, w = 1 - u - v;
+          if (u < -1e-6 || v < -1e-6 || w < -1e-6) continue;
+          const z = w * screen[a + 2] + u * screen[b + 2] + v * screen[c + 2], at = y * width + x;
+          if (z <= depth[at]) continue;
+          depth[at] = z;
+          const nx = w * normal[0] + u * normal[3] + v * normal[6], ny = w * normal[1] + u * normal[4] + v * normal[7];
+          shade(at, nx, ny, w * normal[2] + u * normal[5] + v * normal[8] + 1e-6);
+        }
+      }
+    }
+  }
+
+  /** A pole hides little and can be solid. A wall must let the robot show through. `half` is its size, in pixels. */
+  coverOf(half) {
+    return [...half].sort((a, b) => a - b)[1] < this.width / 30 ? 1 : 0.3;
+  }
+
+  castMeshObstacle(camera, row) {
+    const mesh = Mesh.get(row[11]), half = mesh.high.map((end, i) => ((end - mesh.low[i]) * camera.scale) / 2);
+    // A mesh has no drawn edges, so it needs more colour than a box to stand out. A plane fills the picture.
+    const cover = row[0] === PLANE ? 0.1 : Math.max(this.coverOf(half), 0.5);
+    this.castMesh(camera, mesh, row.slice(4, 11), this.obstacleDepth, (at, x, y, z) => {
+      this.obstacleLight[at] = 0.8 + 0.26 * (x * LIGHT[0] + y * LIGHT[1] + z * LIGHT[2]);
+      this.obstacleCover[at] = cover;
+    });
+  }
+
   /** Obstacles keep a layer of their own, which lasts until they or the camera move. */
   castObstacles(camera, obstacles) {
     const key = JSON.stringify([camera, obstacles]);
@@ -101,14 +151,14 @@ class Painter {
     this.cast = key;
     this.obstacleDepth.fill(FAR);
     const o = [0, 0, 0], normal = [0, 0, 0];
-    for (const row of obstacles) {
+    for (const row of obstacles.filter((row) => row[11])) this.castMeshObstacle(camera, row);
+    for (const row of obstacles.filter((row) => !row[11])) {
       const [worldAxes, sizes] = obstacleFrame(row);
       const axes = worldAxes.map((axis) => camera.turn(axis)), half = sizes.map((size) => size * camera.scale);
       const [cx, cy, cz] = camera.project(row.slice(4, 7));
       const [rx, ry] = [0, 1].map((j) => dot(half, axes.map((axis) => Math.abs(axis[j]))));
       const d = axes.map((axis) => axis[2]), light = axes.map((axis) => dot(axis, LIGHT));
-      // A pole hides little and can be solid. A wall must let the robot show through.
-      const cover = [...half].sort((a, b) => a - b)[1] < this.width / 30 ? 1 : 0.3;
+      const cover = this.coverOf(half);
       for (let y = Math.max(0, Math.ceil(cy - ry)); y <= Math.min(this.height - 1, cy + ry); y++) {
         for (let x = Math.max(0, Math.ceil(cx - rx)); x <= Math.min(this.width - 1, cx + rx); x++) {
           for (let i = 0; i < 3; i++) o[i] = axes[i][0] * (x - cx) + axes[i][1] * (cy - y);
@@ -155,10 +205,18 @@ class Painter {
   }
 
   /** The robot among the obstacles, on a clear background. Colours are [red, green, blue], one for each part. */
-  paint(camera, { centres, radii, parts, obstacles }, colours, obstacleColour) {
+  paint(camera, { centres, radii, parts, shapes = [], obstacles }, colours, obstacleColour) {
     this.castObstacles(camera, obstacles);
     this.castSpheres(camera, centres, radii, parts);
     const { width, depth, blend, part, obstacleDepth, obstacleLight, obstacleCover } = this, pixels = this.image.data;
+    for (const shape of shapes) {
+      this.castMesh(camera, Mesh.get(shape.mesh), shape.pose, depth, (at, x, y, z) => {
+        blend[3 * at] = x;
+        blend[3 * at + 1] = y;
+        blend[3 * at + 2] = z;
+        part[at] = shape.part;
+      });
+    }
     const cliff = 0.06 * camera.scale + 4;
     const isEdge = (layer, at) =>
       layer[at] - Math.min(layer[at - 1], layer[at + 1], layer[at - width], layer[at + width]) > cliff;
@@ -177,7 +235,7 @@ class Painter {
       }
       const colour = colours[part[at]];
       for (let i = 0; i < 3; i++) pixels[4 * at + i] = light * colour[i] + shine + tone * obstacleColour[i];
-      pixels[4 * at + 3] = robot || obstacleCover[at] === 1 ? 255 : 150;
+      pixels[4 * at + 3] = robot ? 255 : 45 + 350 * obstacleCover[at];
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
     return this.canvas;

@@ -1,12 +1,14 @@
 // Plays the clips of clips.py: panes side by side, with one clock and one camera.
 
-const [INK, GREY, OBSTACLE, GOAL] = ["#1c2430", [214, 220, 229], [232, 176, 84], "#12a150"];
+const INK = "#1c2430";
+const GOAL = "#12a150";
+const GREY = [214, 220, 229];
+const OBSTACLE = [232, 176, 84];
+const HELD = [160, 110, 220];
 const SHORTEST = 2.5; // s; a briefer motion plays slowly
 const HOLD = 1.2; // s on the last frame
 const SLOW = 35; // ms to draw a frame
 
-const floats = (text) => new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-const mix = (a, b, share) => a.map((value, i) => value + share * (b[i] - value));
 const element = (tag, parent, fields) => parent.appendChild(Object.assign(document.createElement(tag), fields));
 
 /** The centre and the half sizes, right and up, of what holds all the balls [point, radius] in a camera's view. */
@@ -23,32 +25,47 @@ function bounds(balls, camera) {
   return { centre, half: [0, 1].map((i) => Math.max(high[i] - middle[i], 1e-3)) };
 }
 
+/** Spheres with no robot to carry them: in each of `count` frames, a mean plus weighted modes. */
+class LooseSpheres {
+  constructor(data, count) {
+    for (const name of ["mean", "modes", "weights"]) this[name] = decoded(Float32Array, data[name]);
+    this.size = this.weights.length / count;
+  }
+
+  /** As Robot's. */
+  at(k, next, share) {
+    const { modes, weights, size } = this, flat = this.mean.slice();
+    for (let mode = 0; mode < size; mode++) {
+      const weight = (1 - share) * weights[k * size + mode] + share * weights[next * size + mode];
+      for (let i = 0; i < flat.length; i++) flat[i] += weight * modes[mode * flat.length + i];
+    }
+    return { centres: Array.from({ length: flat.length / 3 }, (_, i) => flat.subarray(3 * i, 3 * i + 3)), shapes: [] };
+  }
+}
+
 class Pane {
   constructor(data, parent) {
-    Object.assign(this, data, { mean: floats(data.mean), modes: floats(data.modes), weights: floats(data.weights) });
+    Object.assign(this, data);
+    this.body = data.robot ? new Robot(data.robot, data.times.length) : new LooseSpheres(data, data.times.length);
     const box = element("div", parent, { className: "pane" });
     box.style.setProperty("--colour", this.colour);
     element("h3", box, { textContent: this.title });
     element("p", box, { textContent: this.outcome || "\u00a0", title: this.outcome });
     this.canvas = element("canvas", box, { tabIndex: 0, role: "img", ariaLabel: `${this.title}. ${this.outcome}` });
     const strong = [1, 3, 5].map((i) => parseInt(this.colour.slice(i, i + 2), 16));
-    this.colours = [GREY, mix(strong, [255, 255, 255], 0.55), mix(strong, [255, 255, 255], 0.1)];
+    this.colours = [GREY, mix(strong, [255, 255, 255], 0.55), mix(strong, [255, 255, 255], 0.1), HELD];
     this.painters = new Map();
   }
 
   /** Everything that moves, at a time in seconds. */
   at(time) {
-    const { times, mean, modes, weights } = this, count = weights.length / times.length;
+    const { times } = this;
     const k = Math.max(times.findLastIndex((each) => each <= time), 0), next = Math.min(k + 1, times.length - 1);
-    const share = next > k ? (time - times[k]) / (times[next] - times[k]) : 0, flat = mean.slice();
-    for (let mode = 0; mode < count; mode++) {
-      const weight = (1 - share) * weights[k * count + mode] + share * weights[next * count + mode];
-      for (let i = 0; i < flat.length; i++) flat[i] += weight * modes[mode * flat.length + i];
-    }
+    const share = next > k ? (time - times[k]) / (times[next] - times[k]) : 0;
     const between = (frames) => (frames.length > 1 ? frames[k].map((row, i) => mix(row, frames[next][i], share)) : frames[0]);
     const point = mix(this.trace[k], this.trace[next], share), since = this.trail ? time - this.trail : -1;
     return {
-      centres: this.radii.map((_, i) => flat.subarray(3 * i, 3 * i + 3)),
+      ...this.body.at(k, next, share),
       radii: this.radii,
       parts: this.parts,
       obstacles: [...this.fixed, ...(this.moving[k] ?? [])],
@@ -63,7 +80,9 @@ class Pane {
   extent(whole) {
     const balls = [...this.trace, ...this.goals.flat(), ...this.outlines.flat()].map((point) => [point, 0]);
     for (let share = 0; whole && share <= 1; share += 0.125) {
-      balls.push(...this.at(share * this.times.at(-1)).centres.map((centre, i) => [centre, this.radii[i]]));
+      const { centres, shapes } = this.at(share * this.times.at(-1));
+      const held = shapes.filter((shape) => shape.held).flatMap((shape) => boxCorners(Mesh.get(shape.mesh), shape.pose));
+      balls.push(...centres.map((centre, i) => [centre, this.radii[i]]), ...held.map((corner) => [corner, 0]));
     }
     if (whole && this.floor !== null) balls.push(...this.trace.map(([x, y]) => [[x, y, this.floor], 0]));
     return balls;
@@ -122,7 +141,9 @@ class Pane {
       box.forEach((corner, i) => [1, 2, 4].forEach((bit) => i & bit && stroke([corner, box[i - bit]], "#7a521480", 1)));
     }
     const radii = frame.radii.map((radius) => radius || 9 / scale);
-    const picture = this.painters.get(`${size}`).paint(aimed(density), { ...frame, radii }, this.colours, OBSTACLE);
+    const asShapes = this.body.hasShapes && !this.showSpheres;
+    const shown = asShapes ? { centres: [] } : { shapes: frame.shapes.filter((shape) => shape.held) };
+    const picture = this.painters.get(`${size}`).paint(aimed(density), { ...frame, radii, ...shown }, this.colours, OBSTACLE);
     pen.drawImage(picture, 0, 0, width, height);
 
     stroke(frame.line, "#ffffffb0", 4);
@@ -175,6 +196,8 @@ class Player {
   constructor(root) {
     const find = (selector) => root.querySelector(selector);
     Object.assign(this, { stage: find(".columns"), button: find(".play"), slider: find("input"), clock: find("output") });
+    this.spheres = find(".spheres input");
+    this.spheres.onchange = () => this.request();
     this.effort = 0;
     this.clips = JSON.parse(find("script").textContent);
     this.tabs = [...root.querySelectorAll(".clips button")];
@@ -201,11 +224,13 @@ class Player {
     this.tabs.forEach((tab, i) => tab.setAttribute("aria-pressed", i === number));
     this.stage.replaceChildren();
     this.panes = clip.panes.map((data) => new Pane(data, this.stage));
+    this.spheres.parentNode.hidden = !this.panes.some((pane) => pane.body.hasShapes);
     const good = this.panes.filter((pane) => pane.good);
+    const bounded = this.panes[0].fixed.filter(([shape]) => shape !== PLANE);
     const fit = (azimuth, elevation, whole, zoom) => {
       const camera = new Camera(azimuth, elevation), extent = (panes) => panes.flatMap((pane) => pane.extent(whole));
       const needed = extent(good.length ? good : this.panes), all = extent(this.panes);
-      const obstacles = whole ? this.panes[0].fixed.flatMap(corners).map((corner) => [corner, 0]) : [];
+      const obstacles = whole ? bounded.flatMap(corners).map((corner) => [corner, 0]) : [];
       // Obstacles, and then a motion that failed, may leave the picture sooner than shrink the rest too much.
       const boxes = [[...all, ...obstacles], all, needed].map((balls) => bounds(balls, camera));
       const box = boxes.find(({ half }) => Math.max(...half) < 1.6 * Math.max(...boxes[2].half));
@@ -256,7 +281,10 @@ class Player {
     const time = Math.min(this.time, this.duration);
     // A picture that stands still can afford more pixels than one that plays on a slow machine.
     const started = performance.now();
-    for (const pane of this.panes) pane.draw(time, this.view, this.closeUp, running ? (this.effort > SLOW ? 1 : 1.5) : 2);
+    for (const pane of this.panes) {
+      pane.showSpheres = this.spheres.checked;
+      pane.draw(time, this.view, this.closeUp, running ? (this.effort > SLOW ? 1 : 1.5) : 2);
+    }
     if (running && this.effort <= SLOW) this.effort += 0.1 * (performance.now() - started - this.effort);
     this.slider.value = (this.slider.max * time) / this.duration;
     this.clock.textContent = `${time.toFixed(this.duration < 10 ? 2 : 1)} s`;

@@ -6,6 +6,7 @@ from motionmem.motion import Array, Query, Trajectory
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.pictures import DrawnSpheres, Grid, Mark, Part, Pictures, Stage
 from motionmem.world.robots.collider import SWEEP_STEP, make_collider
+from motionmem.world.robots.robot import Robot
 
 MOST_STEPS = 200  # between two knots, in the search for a contact
 # The map of Dantec's thesis, chapter 7: targets in the plane x = 0.7, in metres from the base.
@@ -28,6 +29,9 @@ class ArmPictures(Pictures):
         return DrawnSpheres(
             self._collider.centres(x[: self.task.arm.n]), self.task.arm.robot.spheres.radius, self._parts
         )
+
+    def robot(self, query: Query) -> Robot:
+        return self.task.arm.robot
 
     def stage(self, query: Query) -> Stage:
         goal = self.task.arm.hand.poses(query.goal[None])[0] if self.task.in_joints else query.goal

@@ -48,8 +48,8 @@ class _Reader:
     def __init__(self, model: mujoco.MjModel, path: Path, floating: bool) -> None:
         self.model = model
         self.path = path
-        self.body_names = [model.body(index).name or f"body{index}" for index in range(model.nbody)]
-        self.joint_names = [model.joint(index).name or f"joint{index}" for index in range(model.njnt)]
+        self.body_names = _named([model.body(index).name for index in range(model.nbody)], "body")
+        self.joint_names = _named([model.joint(index).name for index in range(model.njnt)], "joint")
         self.root = self._root(floating)
         roots = model.body_rootid
         self.bodies = np.flatnonzero(roots == self.root if self.root else model.body_mocapid[roots] < 0).tolist()
@@ -270,6 +270,13 @@ class _Reader:
                 "The MJCF's gravity is not used: it is 9.81 m/s^2 down the z axis. Turn the robot with 'base'."
             )
         return notes
+
+
+def _named(names: list[str], word: str) -> list[str]:
+    """Return the names, with a new one made of `word` and its number in place of each that is empty."""
+    while any(f"{word}{index}" in names for index, name in enumerate(names) if not name):
+        word += "_"
+    return [name or f"{word}{index}" for index, name in enumerate(names)]
 
 
 def _placement(position: Array, quaternion: Array) -> pin.SE3:
