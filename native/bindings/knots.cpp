@@ -1,55 +1,14 @@
 #include "bindings/common.hpp"
 // Pinocchio sets Boost's limits, so it comes first.
 #include "knots/activations.hpp"
-#include "knots/arm_action.hpp"
 #include "knots/contact_knot.hpp"
 
 namespace motionmem {
-namespace {
 
-// A vector attribute that keeps its size.
-template <Vector ArmAction::*member>
-void add_vector(Class<ArmAction, crocoddyl::ActionModelAbstract>& type, const char* name) {
-  type.add_property(
-      name, +[](const ArmAction& self) { return self.*member; },
-      +[](ArmAction& self, const Vector& value) {
-        require_size(value.size(), (self.*member).size(), "the vector");
-        self.*member = value;
-      });
-}
-
-}  // namespace
+void bind_arm();
 
 void bind_knots() {
-  Class<ArmAction, crocoddyl::ActionModelAbstract> action(
-      "ArmAction", bp::init<shared_ptr<Dynamics>, shared_ptr<Collider>, shared_ptr<Hand>>());
-  add_evaluation<crocoddyl::ActionModelAbstract, crocoddyl::ActionDataAbstract>(action);
-  add_vector<&ArmAction::state_weights>(action, "state_weights");
-  add_vector<&ArmAction::state_reference>(action, "state_reference");
-  add_vector<&ArmAction::acceleration_weights>(action, "acceleration_weights");
-  add_vector<&ArmAction::control_weights>(action, "control_weights");
-  add_vector<&ArmAction::control_reference>(action, "control_reference");
-  add_vector<&ArmAction::limit_weights>(action, "limit_weights");
-  add_vector<&ArmAction::lower>(action, "lower");
-  add_vector<&ArmAction::upper>(action, "upper");
-  action
-      .add_property(
-          "target", +[](const ArmAction& self) { return self.target; },
-          +[](ArmAction& self, const Vector& target) {
-            Hand::target_pose(target);
-            self.target = target;
-          })
-      .def_readwrite("dt", &ArmAction::dt)
-      .def_readwrite("position_weight", &ArmAction::position_weight)
-      .def_readwrite("rotation_weight", &ArmAction::rotation_weight)
-      .def_readwrite("hand_scale", &ArmAction::hand_scale)
-      .def_readwrite("collision_weight", &ArmAction::collision_weight)
-      .def_readwrite("margin", &ArmAction::margin)
-      .def_readwrite("self_margin", &ArmAction::self_margin)
-      .def_readwrite("hardness", &ArmAction::hardness)
-      .def_readwrite("sweep", &ArmAction::sweep)
-      .def_readwrite("substeps", &ArmAction::substeps);
-
+  bind_arm();
   Class<WeightedBarrier, crocoddyl::ActivationModelAbstract>("WeightedBarrier", bp::init<Vector, Vector, Vector>());
   Class<PseudoHuber, crocoddyl::ActivationModelAbstract>("PseudoHuber", bp::init<std::size_t, double>());
   bp::def("is_fused", &ContactKnot::suits);
