@@ -5,7 +5,7 @@ import numpy as np
 from motionmem import _native
 from motionmem.motion import Array, Scene, Trajectory
 from motionmem.ocp.validity import SLACK
-from motionmem.world.robots.collider import SWEEP_STEP, make_collider, make_hand
+from motionmem.world.robots.collider import SWEEP_STEP, Collider, make_collider, make_hand
 from motionmem.world.robots.robot import Robot
 
 REST_SPEED = 0.05  # rad/s
@@ -15,7 +15,8 @@ class Arm:
     """A robot with the native objects that compute for it. A path is its configurations, shape (T + 1, n)."""
 
     def __init__(self, robot: Robot, frame: str | None = None) -> None:
-        self.robot, self.frame = robot, frame
+        self.robot = robot
+        self.frame = frame
         self.n = len(robot.joint_names)
         self.lower = np.where(robot.continuous, -np.inf, robot.lower)
         self.upper = np.where(robot.continuous, np.inf, robot.upper)
@@ -24,40 +25,55 @@ class Arm:
         self.dynamics = _native.Dynamics(robot.model, robot.coupling, robot.offset)
         self._timing = _native.Timing(self.dynamics, robot.velocity, robot.effort)
         self._collider = make_collider(robot)
-        self._scene = Scene()
 
-    def collider(self, scene: Scene) -> _native.Collider:
-        """The arm's one collider, now holding this scene."""
-        if scene is not self._scene:
-            self._collider.set_obstacles(scene.table)
-            self._scene = scene
+    def collider(self, scene: Scene) -> Collider:
+        """Return the arm's collider, with this scene as its obstacles. Every call returns the same object."""
+        if scene is not self._collider.scene:
+            self._collider.set_scene(scene)
         return self._collider
 
     def whole_turns(self, offset: Array) -> Array:
-        """The part of a difference between configurations that continuous joints can ignore."""
+        """Return the whole turns of the continuous joints in a difference between configurations, rad."""
         return np.where(self.robot.continuous, 2 * np.pi * np.round(offset / (2 * np.pi)), 0.0)
 
     def nearest_turn(self, q: Array, reference: Array) -> Array:
-        """The same posture as q, with each continuous joint within half a turn of the reference."""
+        """Return the same posture as q, with each continuous joint within half a turn of the reference."""
         return q - self.whole_turns(q - reference) if self.turns else q
 
     def timed(self, path: Array, v0: Array, pace: float, shortest: float) -> Trajectory:
-        """Follow a path exactly, in equal time steps, as fast as `pace` times the limits allows."""
+        """Return knots on a path, in equal time steps, as fast as `pace` times the velocity and torque limits allows."""
         xs, us, duration = self._timing.follow(path, v0, pace, shortest)
         return Trajectory(xs, us, np.full(len(us), duration / len(us)))
 
-    def position_fault(self, q: Array) -> str | None:
-        """Which joint lies outside its limits, in a configuration or anywhere on a path."""
-        excess = np.maximum(self.lower - q, q - self.upper)
+    def position_fault(self, q: Array, start: Array | None = None) -> str | None:
+        """Return which joint lies outside its limits, in a configuration or anywhere on a path.
+
+        A joint that is past a limit at `start` may be that far past it, and no further.
+        """
+        lower = self.lower if start is None else np.minimum(self.lower, start)
+        upper = self.upper if start is None else np.maximum(self.upper, start)
+        excess = np.maximum(lower - q, q - upper)
         if excess.max() <= SLACK:
             return None
         at = np.unravel_index(excess.argmax(), excess.shape)
-        joint = at[-1]
-        limits = f"[{self.lower[joint]:.5g}, {self.upper[joint]:.5g}]"
-        return f"{self.robot.joint_names[joint]} is at {q[at]:.5g}, outside its joint limits {limits}"
+        joint = int(at[-1])
+        return f"{self.robot.joint_names[joint]} is at {q[at]:.6g}, outside its {self.robot.limit_words(joint)}"
+
+    def holding_fault(self, q: Array) -> str | None:
+        """Return which joint is too weak to hold a configuration against gravity."""
+        needs = np.abs(self.dynamics.gravity(q[None])[0])
+        joint = int((needs / self.robot.effort).argmax())
+        name, limit = self.robot.joint_names[joint], self.robot.effort[joint]
+        if needs[joint] <= limit + SLACK:
+            return None
+        slides = self.robot.joint_kinds[self.robot.model.getJointId(name)] == "prismatic"
+        what, unit = ("force", "N") if slides else ("torque", "Nm")
+        return (
+            f"{name} needs a {what} of {needs[joint]:.4g} {unit} to hold the arm, but its limit is {limit:.4g} {unit}"
+        )
 
     def rate_fault(self, values: Array, limits: Array, what: str) -> str | None:
-        """Which joint exceeds a limit on its velocity or torque."""
+        """Return which joint exceeds its limit in either direction. `what` names the values, whose last axis is n."""
         excess = np.abs(values) - limits
         if excess.max() <= SLACK:
             return None
@@ -65,21 +81,16 @@ class Arm:
         return f"{self.robot.joint_names[at[-1]]} exceeds its {what} limit: {values[at]:.4g} of {limits[at[-1]]:.4g}"
 
     def contact(self, q: Array, scene: Scene) -> str:
-        """The two things that are closest, in words."""
-        _, sphere, other, with_self = self.collider(scene).nearest(q, True)
-        links = self.robot.spheres.link
-        if with_self:
-            return f"{links[sphere]} touches the robot's own {links[other]}"
-        obstacle = scene.obstacles[other]
-        return f"{links[sphere]} touches the {obstacle.shape} '{obstacle.name or other}'"
+        """Return two things that touch at a configuration, in words."""
+        return self.collider(scene).contact(q) or "nothing touches"
 
     def fault(self, trajectory: Trajectory, scene: Scene) -> str | None:
-        """How a motion breaks a limit, fails to end at rest, or collides."""
+        """Return how a motion's knots break a limit, fail to end at rest, or collide."""
         path, vs = trajectory.xs[:, : self.n], trajectory.xs[:, self.n :]
         if np.abs(vs[-1]).max() > REST_SPEED:
             return "it does not end at rest"
         if fault := (
-            self.position_fault(path)
+            self.position_fault(path, start=path[0])
             or self.rate_fault(vs, self.robot.velocity, "velocity")
             or self.rate_fault(trajectory.us, self.robot.effort, "torque")
         ):
