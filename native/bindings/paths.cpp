@@ -1,9 +1,21 @@
 #include "bindings/common.hpp"
 // Pinocchio sets Boost's limits, so it comes first.
 #include "paths/ranking.hpp"
+#include "paths/smooth_curve.hpp"
 #include "paths/timing.hpp"
 
 namespace motionmem {
+
+namespace {
+RateLimits rate_limits_from(const Rows& table) {
+  require_size(table.rows(), 5, "the table of limits");
+  return {table.row(0), table.row(1), table.row(2), table.row(3), table.row(4)};
+}
+
+bp::tuple curve_to_tuple(const SmoothCurve& curve) {
+  return bp::make_tuple(curve.step, to_matrix(curve.q), to_matrix(curve.v), to_matrix(curve.a));
+}
+}  // namespace
 
 void bind_paths() {
   Class<PathCosts>("PathCosts", bp::no_init).def("__init__", bp::make_constructor(+[](
@@ -23,6 +35,15 @@ void bind_paths() {
         const auto [xs, us, duration] = self.follow(path, v0, pace, shortest);
         return bp::make_tuple(to_matrix(xs), to_matrix(us), duration);
       });
+
+  bp::def("curve_from_rest", +[](const Dynamics& dynamics, const Rows& polygon, const Rows& limits, double shortest,
+                                 double least_step, Index most_steps) {
+    return curve_to_tuple(curve_from_rest(dynamics, polygon, rate_limits_from(limits), shortest, least_step, most_steps));
+  });
+  bp::def("curve_from_motion", +[](const Dynamics& dynamics, const Rows& polygon, const Rows& limits, double shortest,
+                                   const Vector& v0, double step, Index width) {
+    return curve_to_tuple(curve_from_motion(dynamics, polygon, rate_limits_from(limits), shortest, v0, {step, width}));
+  });
 }
 
 }  // namespace motionmem

@@ -1,17 +1,23 @@
 """Planning one motion from a memory."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 
+from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, recall, warn_if_far
 from motionmem.motion import Query, Trajectory
-from motionmem.ocp.search import search
+from motionmem.motion.curve import Curve, TrajectoryWithCurve
+from motionmem.ocp.search import Search, search
 from motionmem.tasks.checked import CheckedTask
+from motionmem.tasks.curves import Curved
+from motionmem.world.messages.export import write_trajectory
 
 TEACHER_STREAM = 2
+MOST_WITHOUT_CURVE = 3  # valid trajectories from one source of guesses that may turn out to have no curve
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,14 @@ class Plan:
         trajectory: The cheapest valid trajectory found, or None. An invalid one is never returned.
         valid: Whether there is one.
         iterations: DDP iterations spent, over all guesses.
-        seconds: From the query to the checked trajectory.
+        seconds: From the query to the checked trajectory, without `curve_seconds`.
         reason: Why there is none; otherwise empty.
         cost: The trajectory's cost on the task's problem, or None.
         fallback: Whether the memory failed, so that the teacher was asked.
         far: Whether the query lies far from all that the memory knows.
+        curve: For an arm, the checked curve along the trajectory's path, which a controller can follow. Else None.
+        curve_seconds: Spent on making and checking the curve.
+        joint_names: Those that `write` uses; empty if the task has none.
     """
 
     trajectory: Trajectory | None
@@ -37,6 +46,18 @@ class Plan:
     cost: float | None
     fallback: bool
     far: bool
+    curve: Curve | None = None
+    curve_seconds: float = 0.0
+    joint_names: tuple[str, ...] = ()
+
+    def write(self, path: str | PathLike[str], rate: float | None = None) -> None:
+        """Write the motion to a .npz, .csv or ROS .yaml file, at `rate` Hz if that is given.
+
+        For an arm, a .yaml file and any file with a rate hold the curve. The others hold the knots.
+        """
+        if self.trajectory is None:
+            raise InputError(f"{path} was not written, as the plan is not valid: {self.reason}.")
+        write_trajectory(path, self.trajectory, self.joint_names, rate)
 
 
 class Planner:
@@ -44,27 +65,74 @@ class Planner:
 
     def __init__(self, memory: Memory, *, fallback: bool = True, seed: int = 0) -> None:
         """`seed` seeds the teacher afresh for each query, so that a query always gets the same answer."""
-        self._task, self._memory, self._fallback, self._seed = checked_task(memory), memory, fallback, seed
+        self._task = checked_task(memory)
+        self._memory = memory
+        self._fallback = fallback
+        self._seed = seed
+        self._joint_names = tuple(memory.task.exported_joints() or ())
 
     def plan(self, query: Query, *, converge: bool = True) -> Plan:
         """Find a valid motion. A query that cannot have one raises InputError.
 
         With `converge` off it returns the first valid iterate, which comes sooner and costs a little more.
         """
-        started = time.perf_counter()
+        attempt = _Attempt(self._task, query, converge)
         self._task.check_query(query)
         offered = recall(self._memory, query)
         warn_if_far(offered)
-        found = search(self._task, query, offered.guesses, converge=converge, started=started)
-        fallback = self._fallback and not found.best
+        attempt.solve(offered.guesses)
+        fallback = self._fallback and not attempt.found.best
         if fallback:
-            guesses = teacher_guesses(self._task, query, self._seed)
-            found = search(self._task, query, guesses, converge=converge, started=started, after=found)
+            attempt.solve(teacher_guesses(self._task, query, self._seed))
+        found, curve = attempt.found, attempt.curve
         trajectory, cost = found.best or (None, None)
-        seconds = time.perf_counter() - started
-        return Plan(trajectory, bool(found.best), found.iterations, seconds, found.reason, cost, fallback, offered.far)
+        if trajectory is not None and curve is not None:
+            trajectory = TrajectoryWithCurve(trajectory.xs, trajectory.us, trajectory.dts, curve)
+        return Plan(
+            trajectory=trajectory,
+            valid=trajectory is not None,
+            iterations=found.iterations,
+            seconds=time.perf_counter() - attempt.started - attempt.curve_seconds,
+            reason=found.reason,
+            cost=cost,
+            fallback=fallback,
+            far=offered.far,
+            curve=curve,
+            curve_seconds=attempt.curve_seconds,
+            joint_names=self._joint_names,
+        )
+
+
+class _Attempt:
+    """The search for one query's trajectory, and for its curve if the task has curves."""
+
+    def __init__(self, task: CheckedTask, query: Query, converge: bool) -> None:
+        self.started = time.perf_counter()
+        self.task = task
+        self.query = query
+        self.converge = converge
+        self.found = Search()
+        self.curve: Curve | None = None
+        self.curve_seconds = 0.0
+
+    def solve(self, guesses: Iterable[Trajectory]) -> None:
+        """Search from these guesses. A trajectory that has no valid curve counts as a failed guess."""
+        remaining, task = iter(guesses), self.task.task
+        for _ in range(MOST_WITHOUT_CURVE):
+            self.found = search(
+                self.task, self.query, remaining, converge=self.converge, started=self.started, after=self.found
+            )
+            if self.found.best is None or not isinstance(task, Curved):
+                return
+            began = time.perf_counter()
+            result = task.make_curve(self.query, self.found.best.trajectory)
+            self.curve_seconds += time.perf_counter() - began
+            if isinstance(result, Curve):
+                self.curve = result
+                return
+            self.found = Search(reason=f"it has no valid curve: {result}", iterations=self.found.iterations)
 
 
 def teacher_guesses(task: CheckedTask, query: Query, seed: int) -> Iterator[Trajectory]:
-    """They are the same whether or not a memory was asked first."""
+    """Return the teacher's guesses for a query. They are the same whether or not a memory was asked first."""
     return task.teacher_guesses(query, np.random.default_rng([seed, TEACHER_STREAM]))

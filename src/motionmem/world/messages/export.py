@@ -7,17 +7,31 @@ import math
 import os
 import uuid
 from collections.abc import Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
 
 from motionmem.errors import InputError, StorageError
 from motionmem.motion import MAX_KNOTS, Array, Trajectory
+from motionmem.motion.curve import Curve, TrajectoryWithCurve
 
-# How far the straight lines between samples may cut the trajectory's corners, rad or m: the collision check's step.
+# For knots without a curve: how far the straight lines between samples may cut their corners, rad or m.
 MAX_SHORTCUT = 0.01
+
+
+@dataclass(frozen=True)
+class _Table:
+    """What a file holds. Only a curve has accelerations, and joints that a message leaves out."""
+
+    times: Array
+    motion: Trajectory
+    last_control: Array
+    accelerations: Array | None = None
+    left_out: tuple[int, ...] = ()
 
 
 def check_export(
@@ -63,18 +77,25 @@ def write_trajectory(
 ) -> None:
     """Write `trajectory` whole or not at all, in the format that the suffix names: .npz, .csv or .yaml.
 
+    Of an arm's plan, a .yaml file and any file with a rate hold its curve, which is what a controller can follow.
+
     Args:
         path: Missing folders are made.
         trajectory: Its states are taken as joint positions, then velocities, if they are twice as long as the names.
         joint_names: None if the task has none.
-        rate: Samples a second, Hz. None writes the knots.
+        rate: Samples a second, Hz. None writes the knots, or in a .yaml file the curve's own points.
     """
     names = [] if joint_names is None else [str(name) for name in joint_names]
     check_export(path, names, rate, trajectory.xs.shape[1])
     if not all(np.isfinite(each).all() for each in (trajectory.xs, trajectory.us, trajectory.dts)):
         raise InputError(f"{path} was not written, as the trajectory is not finite.")
     target = Path(path)
-    content = _FORMATS[target.suffix.lower()](trajectory if rate is None else resample(trajectory, rate), names)
+    if curve := exported_curve(path, trajectory, rate):
+        table = _curve_table(curve, rate)
+    else:
+        motion = trajectory if rate is None else resample(trajectory, rate)
+        table = _Table(motion.times, motion, motion.us[-1])
+    content = _FORMATS[target.suffix.lower()](table, names)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -90,8 +111,14 @@ def write_trajectory(
             draft.unlink()
 
 
+def exported_curve(path: str | PathLike[str], trajectory: Trajectory, rate: float | None) -> Curve | None:
+    """Return the curve that `write_trajectory` would write, or None if it would write the knots."""
+    for_controller = rate is not None or _FORMATS.get(Path(path).suffix.lower()) is _joint_trajectory
+    return trajectory.curve if for_controller and isinstance(trajectory, TrajectoryWithCurve) else None
+
+
 def resample(trajectory: Trajectory, rate: float) -> Trajectory:
-    """A joint-space trajectory at `rate` Hz, ending on its last state at the first tick at or after its end.
+    """Return joint-space knots at `rate` Hz, ending on the last state at the first tick at or after the end.
 
     States lie on the straight lines between knots and controls are held, so both keep the knots' limits.
     """
@@ -123,40 +150,63 @@ def _interpolate(at: Array, times: Array, values: Array) -> Array:
 
 
 def _safe_rate(trajectory: Trajectory) -> float:
-    """A rate at which no corner is cut too much. With one knot in a period, a chord misses it by period * jump / 4."""
+    """Return a rate at which no corner is cut too much."""
+    # With one knot in a period, a chord misses it by period * jump / 4.
     slopes = np.diff(trajectory.xs[:, : trajectory.xs.shape[1] // 2], axis=0) / trajectory.dts[:, None]
     jump = np.abs(np.diff(slopes, axis=0)).max(initial=0)
     return float(max(jump / (4 * MAX_SHORTCUT), 1 / trajectory.dts.min()))
 
 
-def _npz(trajectory: Trajectory, names: list[str]) -> bytes:
+def _curve_table(curve: Curve, rate: float | None) -> _Table:
+    if rate is not None:
+        curve = curve.at_rate(rate)
+    steps = np.diff(curve.times) if rate is None else np.full(len(curve.times) - 1, 1 / rate)
+    torques = curve.torques(curve.times)
+    motion = Trajectory(np.hstack([curve.positions, curve.velocities]), torques[:-1], steps)
+    held = tuple(curve.joint_names.index(name) for name in curve.held)
+    return _Table(curve.times, motion, torques[-1], curve.accelerations, held)
+
+
+def _npz(table: _Table, names: list[str]) -> bytes:
+    motion = table.motion
+    arrays: dict[str, Any] = {"xs": motion.xs, "us": motion.us, "dts": motion.dts, "joint_names": np.array(names, str)}
+    if table.accelerations is not None:
+        arrays["accelerations"] = table.accelerations
     buffer = io.BytesIO()
-    np.savez(buffer, xs=trajectory.xs, us=trajectory.us, dts=trajectory.dts, joint_names=np.array(names, dtype=str))
+    np.savez(buffer, **arrays)
     return buffer.getvalue()
 
 
-def _csv(trajectory: Trajectory, names: list[str]) -> bytes:
-    nx, nu = trajectory.xs.shape[1], trajectory.us.shape[1]
+def _csv(table: _Table, names: list[str]) -> bytes:
+    xs, us = table.motion.xs, table.motion.us
+    nx, nu = xs.shape[1], us.shape[1]
     named = 2 * len(names) == nx
     # The prefixes also keep a spreadsheet from taking a joint's name for a formula.
     states = [f"{kind}_{name}" for kind in "qv" for name in names] if named else [f"x_{i}" for i in range(nx)]
-    controls = [f"u_{name}" for name in (names if named and len(names) == nu else range(nu))]
-    us = np.vstack([trajectory.us, trajectory.us[-1:]])
+    header = ["time", *states, *(f"u_{name}" for name in (names if named and len(names) == nu else range(nu)))]
+    columns = [table.times.round(9), xs, np.vstack([us, table.last_control])]
+    if table.accelerations is not None:
+        header += [f"a_{name}" for name in names]
+        columns.append(table.accelerations)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *states, *controls])
-    writer.writerows(np.column_stack([trajectory.times.round(9), trajectory.xs, us]).tolist())
+    writer.writerow(header)
+    writer.writerows(np.column_stack(columns).tolist())
     return text.getvalue().encode()
 
 
-def _joint_trajectory(trajectory: Trajectory, names: list[str]) -> bytes:
+def _joint_trajectory(table: _Table, names: list[str]) -> bytes:
+    joints = [joint for joint in range(len(names)) if joint not in table.left_out]
+    positions, velocities = np.hsplit(table.motion.xs, 2)
+    fields = {"positions": positions, "velocities": velocities, "accelerations": table.accelerations}
+    rows = {key: values[:, joints].tolist() for key, values in fields.items() if values is not None}
     points = []
-    for time, x in zip(trajectory.times.tolist(), trajectory.xs.tolist(), strict=True):
+    for k, time in enumerate(table.times.tolist()):
         seconds, nanoseconds = divmod(round(time * 1e9), 10**9)
         stamp = {"sec": seconds, "nanosec": nanoseconds}
-        points.append({"positions": x[: len(names)], "velocities": x[len(names) :], "time_from_start": stamp})
+        points.append({**{key: values[k] for key, values in rows.items()}, "time_from_start": stamp})
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    message = {"joint_names": names, "points": points}
+    message = {"joint_names": [names[joint] for joint in joints], "points": points}
     return yaml.dump(message, Dumper=dumper, default_flow_style=None, sort_keys=False, width=10_000).encode()
 
 
