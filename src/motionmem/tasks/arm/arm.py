@@ -41,7 +41,7 @@ class Arm:
         return q - self.whole_turns(q - reference) if self.turns else q
 
     def timed(self, path: Array, v0: Array, pace: float, shortest: float) -> Trajectory:
-        """Return knots on a path, in equal time steps, as fast as `pace` times the velocity and torque limits allows."""
+        """Return knots on a path, in equal time steps, as fast as `pace` times the limits allows."""
         xs, us, duration = self._timing.follow(path, v0, pace, shortest)
         return Trajectory(xs, us, np.full(len(us), duration / len(us)))
 
