@@ -9,6 +9,7 @@ from motionmem.tasks.contacts.biped import SIDES, turn
 from motionmem.tasks.contacts.validity import GRAZE, TREAD, centres_of_pressure, contact_wrenches, sole_outline
 from motionmem.tasks.legged.base import LeggedBase
 from motionmem.tasks.pictures import DrawnSpheres, Figure, Mark, Part, Pictures, Stage
+from motionmem.world.robots.robot import Robot
 
 
 class LeggedPictures(Pictures):
@@ -25,6 +26,9 @@ class LeggedPictures(Pictures):
 
     def spheres(self, x: Array) -> DrawnSpheres:
         return DrawnSpheres(self._collider.centres(x[: self._biped.nq]), self._biped.robot.spheres.radius, self._parts)
+
+    def robot(self, query: Query) -> Robot:
+        return self._biped.robot
 
     def stage(self, query: Query) -> Stage:
         footholds = self._task.schedule(query).footholds

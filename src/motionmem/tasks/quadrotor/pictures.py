@@ -9,6 +9,7 @@ from motionmem.tasks.pictures import DrawnSpheres, Part, Pictures, Stage
 from motionmem.tasks.quadrotor.base import MazeBase
 from motionmem.tasks.quadrotor.validity import first_collision
 from motionmem.world.robots.collider import make_collider
+from motionmem.world.robots.robot import Robot
 
 
 class FlightPictures(Pictures):
@@ -24,6 +25,9 @@ class FlightPictures(Pictures):
 
     def spheres(self, x: Array) -> DrawnSpheres:
         return DrawnSpheres(self._collider.centres(x[:7]), self.task.drone.robot.spheres.radius, self._parts)
+
+    def robot(self, query: Query) -> Robot:
+        return self.task.drone.robot
 
     def stage(self, query: Query) -> Stage:
         shown = Scene(each for each in self.task.scene_of(query) if each not in self._hidden)
