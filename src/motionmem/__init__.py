@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from motionmem.motion.constraints import JointConstraint as JointConstraint
     from motionmem.motion.constraints import OrientationConstraint as OrientationConstraint
     from motionmem.motion.constraints import PositionConstraint as PositionConstraint
+    from motionmem.motion.curve import Curve as Curve
     from motionmem.mpc.controller import Controller as Controller
     from motionmem.mpc.planner import Plan as Plan
     from motionmem.mpc.planner import Planner as Planner
@@ -49,6 +50,7 @@ _HOMES = {
     "motion": ("HeldObject", "Obstacle", "Query", "Scene", "Trajectory"),
     "motion.constraints": ("JointConstraint", "OrientationConstraint", "PositionConstraint"),
     "world.scenes.planning_scene": ("load_scene",),
+    "motion.curve": ("Curve",),
     "tasks.base": ("Task",),
     "tasks.registry": ("load_task",),
     "datasets": ("Dataset", "create_dataset", "generate", "load_dataset", "refine"),

@@ -67,6 +67,19 @@ class Timing:
     def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, float]:
         """The xs, us and duration that follow a path in equal time steps, at `pace` times the limits."""
 
+def curve_from_rest(
+    dynamics: Dynamics, polygon: Array, limits: Array, shortest: float, least_step: float, most_steps: int, /
+) -> tuple[float, Array, Array, Array]:
+    """Return the time step and the q, v and a of a smooth, nearly fastest curve along a polygon, from rest to rest.
+
+    The rows of `limits` are velocity, acceleration, jerk, effort, and the share to use of the torque beyond gravity.
+    """
+
+def curve_from_motion(
+    dynamics: Dynamics, polygon: Array, limits: Array, shortest: float, v0: Array, step: float, width: int, /
+) -> tuple[float, Array, Array, Array]:
+    """Likewise from the velocity v0, smoothed over `width` steps. See native/paths/smooth_curve.hpp."""
+
 class Constraints:
     """Bounds on an arm's joints and links. native/rigid/constraints.hpp gives the table's columns."""
 

@@ -9,9 +9,11 @@ from motionmem.benchmark.stock import solve_with_stock
 from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
+from motionmem.motion.curve import Curve
 from motionmem.mpc.planner import teacher_guesses
 from motionmem.ocp.search import search
 from motionmem.tasks.capabilities import Fused
+from motionmem.tasks.curves import Curved
 
 _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "static": lambda memory, query, seed: [checked_task(memory).static_guess(query)],
@@ -49,7 +51,7 @@ def run_method(
     if fallback:
         found = search(task, query, teacher_guesses(task, query, seed), started=started, after=found)
     seconds = time.perf_counter() - started
-    return MethodRun(
+    run = MethodRun(
         query=name,
         tags=tags,
         method=method,
@@ -66,6 +68,12 @@ def run_method(
         final=found.best.trajectory if found.best else found.last,
         seconds_to_converge=None if found.iterations_to_converge is None else seconds,
     )
+    if found.best is None or not isinstance(task.task, Curved):
+        return run
+    started = time.perf_counter()
+    curve = task.task.make_curve(query, found.best.trajectory)
+    duration = curve.duration if isinstance(curve, Curve) else None
+    return replace(run, curve_seconds=time.perf_counter() - started, curve_duration=duration)
 
 
 def _run_stock(memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...]) -> MethodRun:

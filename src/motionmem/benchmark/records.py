@@ -31,6 +31,8 @@ class MethodRun:
         first: The first valid trajectory.
         final: The best valid trajectory, or else the last iterate.
         seconds_to_converge: From the query to the converged, checked trajectory.
+        curve_seconds: For an arm, the further time to make and check that trajectory's curve.
+        curve_duration: The curve's duration, s. None if it has no valid one.
     """
 
     query: str
@@ -48,6 +50,8 @@ class MethodRun:
     first: Trajectory | None = field(default=None, repr=False)
     final: Trajectory | None = field(default=None, repr=False)
     seconds_to_converge: float | None = None
+    curve_seconds: float | None = None
+    curve_duration: float | None = None
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def _tracked(result: "Benchmark") -> tuple[list[dict[str, object]], dict[str, li
 
 def print_benchmark(result: "Benchmark") -> None:
     """A table for all the queries, then one for each tag that only some have."""
-    from motionmem.benchmark.records import verdict
+    from motionmem.benchmark.records import quantile, verdict
 
     columns = ["method", "valid", "95% interval", "to valid", "to converge", "ms to valid", "ms to converge"]
     columns += ["cost", "over best"]
@@ -128,6 +128,10 @@ def print_benchmark(result: "Benchmark") -> None:
             common.print_table(f"{result.task}, {tag or ', '.join(shared) or 'all'}: {count}", columns, rows)
             if sentence := verdict(summaries):
                 print(f"{sentence}\n")
+    if timed := [run for run in result.runs if run.curve_seconds is not None]:
+        made = sum(run.curve_duration is not None for run in timed)
+        milliseconds = 1e3 * quantile([run.curve_seconds for run in timed], 0.5)
+        print(f"{made} of {len(timed)} valid runs have a valid curve, which takes a further {milliseconds:.2f} ms.")
     print(
         "Iterations are median / 90th percentile, and the rest medians. A failure counts as endless, shown by a dash."
     )
