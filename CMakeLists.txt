@@ -55,7 +55,7 @@ target_compile_definitions(_native PRIVATE
 
 target_link_directories(_native PRIVATE "${PREFIX}/lib")
 target_link_libraries(_native PRIVATE
-  crocoddyl pinocchio_default eigenpy boost_python${Python_VERSION_MAJOR}${Python_VERSION_MINOR})
+  coal crocoddyl pinocchio_default eigenpy boost_python${Python_VERSION_MAJOR}${Python_VERSION_MINOR})
 
 if(APPLE)
   set_target_properties(_native PROPERTIES INSTALL_RPATH "@loader_path/../cmeel.prefix/lib")
