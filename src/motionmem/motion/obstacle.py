@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from motionmem.errors import InputError, suggest
-from motionmem.motion.arrays import finite_vector
+from motionmem.motion.arrays import as_array, finite_vector
 from motionmem.motion.geometry import Geometry
 
 # What each shape's size holds. A shape's position here is its code in Scene.table, which native/ and the stored
 # formats rely on, so a new one goes last.
-SHAPES: dict[str, tuple[str, ...]] = {
+ALL_SHAPES: dict[str, tuple[str, ...]] = {
     "box": ("x", "y", "z"),
     "cylinder": ("radius", "length"),
     "sphere": ("radius",),
@@ -28,9 +28,11 @@ SHAPES: dict[str, tuple[str, ...]] = {
 }
 # The shapes that have a Geometry, and how each is made.
 MADE_OF_ARRAYS = {"mesh": "vertices, faces", "voxels": "centres, side", "points": "points, radius"}
+# The shapes that a size describes in full.
+SHAPES = {shape: size for shape, size in ALL_SHAPES.items() if shape not in MADE_OF_ARRAYS}
 POINT_RADIUS = 0.005  # m
 
-_CODES = {shape: code for code, shape in enumerate(SHAPES)}
+_CODES = {shape: code for code, shape in enumerate(ALL_SHAPES)}
 _ORIGIN = (0, 0, 0)
 _UPRIGHT = (0, 0, 0, 1)
 
@@ -69,14 +71,14 @@ class Obstacle:
         name: str = "",
         geometry: Geometry | None = None,
     ) -> None:
-        if shape not in SHAPES:
-            raise InputError(f"The shape '{shape}' is not supported. {suggest(str(shape), SHAPES)}")
+        if shape not in ALL_SHAPES:
+            raise InputError(f"The shape '{shape}' is not supported. {suggest(str(shape), ALL_SHAPES)}")
         label = f"{shape} '{name}'" if name else shape
         if shape in MADE_OF_ARRAYS and not (isinstance(geometry, Geometry) and geometry.shape == shape):
             raise InputError(f"The {label} lacks its arrays. Make it with Obstacle.{shape}({MADE_OF_ARRAYS[shape]}).")
         if shape not in MADE_OF_ARRAYS and geometry is not None:
             raise InputError(f"The {label} is given by its size, and takes no geometry.")
-        sizes = finite_vector(size, f"The size ({', '.join(SHAPES[shape])}) of {label}", len(SHAPES[shape]))
+        sizes = finite_vector(size, f"The size ({', '.join(ALL_SHAPES[shape])}) of {label}", len(ALL_SHAPES[shape]))
         if (sizes < 0).any() or (len(sizes) and not sizes.any()):
             raise InputError(f"The size of {label} is {sizes.tolist()}, but must be positive.")
         quaternion = finite_vector(orientation, f"The orientation (x, y, z, w) of {label}", 4)
@@ -128,8 +130,12 @@ class Obstacle:
         orientation: ArrayLike = _UPRIGHT,
         name: str = "",
     ) -> "Obstacle":
-        """Return a point cloud, shape (k, 3), in which each point is a ball of `radius`, m."""
-        return cls("points", radius, position, orientation, name, Geometry(points))
+        """Return a point cloud, shape (k, 3), in which each point is a ball of `radius`, m.
+
+        Points that are not finite, which a depth camera gives where it saw nothing, are left out.
+        """
+        rows = as_array(points, "The points", 2)
+        return cls("points", radius, position, orientation, name, Geometry(rows[np.isfinite(rows).all(axis=1)]))
 
     @property
     def pose(self) -> tuple[float, ...]:

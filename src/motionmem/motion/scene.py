@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from motionmem.errors import InputError
 from motionmem.motion.arrays import Array, finite_vector
 from motionmem.motion.geometry import Geometry
-from motionmem.motion.obstacle import MADE_OF_ARRAYS, SHAPES, HeldObject, Obstacle, compose
+from motionmem.motion.obstacle import ALL_SHAPES, MADE_OF_ARRAYS, SHAPES, HeldObject, Obstacle, compose
 
-__all__ = ["ANYTHING", "MAX_OBSTACLES", "SHAPES", "Obstacle", "Scene", "SceneState"]
+__all__ = ["ANYTHING", "MAX_OBSTACLES", "OCTOMAP", "SHAPES", "Obstacle", "Scene", "SceneState"]
 
 MAX_OBSTACLES = 10_000
 ANYTHING = "*"  # in an allowed contact, stands for every link and object
+OCTOMAP = "<octomap>"  # the name that MoveIt gives a scene's octomap
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Scene:
         allowed: Pairs of names of links, obstacles or held objects that may touch. "*" stands for any.
         state: What the scene's file says of the robot and of named frames. Equality ignores it.
         is_diff: Whether the scene changes the task's own, instead of replacing it. See `over`.
-        removed: For a diff, the names of the objects that it takes away. "*" stands for every obstacle.
+        removed: For a diff, the names of the objects that it takes away. "*" stands for all but the octomap.
     """
 
     obstacles: tuple[Obstacle, ...]
@@ -131,7 +132,9 @@ class Scene:
         last: tuple[Scene, Scene] | None = vars(self).get("_applied")
         if last is None or last[0] is not base:
             gone = (self.removed | {each.name for each in self} | {each.name for each in self.held}) - {""}
-            kept = [] if ANYTHING in gone else [each for each in base if each.name not in gone]
+            if ANYTHING in gone:
+                gone |= {each.name for each in base} - {OCTOMAP}
+            kept = [each for each in base if each.name not in gone]
             frames = {name: pose for name, pose in base.state.frames.items() if name.split("/")[0] not in gone}
             applied = Scene(
                 [*kept, *self],
@@ -257,13 +260,13 @@ class Scene:
 def _from_rows(table: ArrayLike, names: Sequence[str] | None, geometries: Iterable[Geometry]) -> list[Obstacle]:
     """Return a table's obstacles. Those that are made of arrays take theirs from `geometries`, in order."""
     rows = np.asarray(table, dtype=np.float64).reshape(-1, 11)
-    shapes = list(SHAPES)
+    shapes = list(ALL_SHAPES)
     remaining = iter(geometries)
     obstacles = []
     for row, name in zip(rows, names or [""] * len(rows), strict=True):
         shape = shapes[int(row[0])]
         geometry = next(remaining, None) if shape in MADE_OF_ARRAYS else None
-        obstacles.append(Obstacle(shape, row[1 : 1 + len(SHAPES[shape])], row[4:7], row[7:], name, geometry))
+        obstacles.append(Obstacle(shape, row[1 : 1 + len(ALL_SHAPES[shape])], row[4:7], row[7:], name, geometry))
     return obstacles
 
 

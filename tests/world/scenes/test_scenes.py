@@ -87,10 +87,14 @@ def test_a_frame_is_known_from_the_robot_or_the_scene(example):
         scene_from_data(world(post(header={"frame_id": "tool0"})), "a", example("ur5"))
 
 
+ORIGIN = {"position": [0, 0, 0]}
+TRIANGLE = {"vertices": [[0, 0, 0], [1, 0, 0], [0, 1, 0]], "triangles": [{"vertex_indices": [0, 1, 2]}]}
 REFUSED = {
-    "'post' has the shape 'mesh'": world(post(meshes=[{"vertices": []}])),
-    "shape 'plane'": world(post(planes=[{"coef": [0, 0, 1, 0]}])),
-    "shape 'cone'": world(post(primitives=[{"type": 4, "dimensions": [1, 1]}])),
+    "1 'meshes' and 0 'mesh_poses'": world(post(meshes=[{"vertices": []}])),
+    "names the vertex 3": world(post(meshes=[{**TRIANGLE, "triangles": [[0, 1, 3]]}], mesh_poses=[ORIGIN])),
+    "each need x, y and z": world(post(meshes=[{**TRIANGLE, "vertices": [{"x": 0, "w": 1}]}], mesh_poses=[ORIGIN])),
+    "a plane needs": world(post(planes=[{"coef": [0, 0, 0, 1]}])),
+    "shape 'prism'": world(post(primitives=[{"type": 5, "dimensions": [1]}])),
     "Did you mean 'cylinder'": world(post(primitives=[{"type": "cilinder", "dimensions": [1, 1]}])),
     "height and radius": world(post(primitives=[{"type": "cylinder", "dimensions": [1]}])),
     "must be positive": world(post(primitives=[{"type": "box", "dimensions": [1, -1, 1]}])),
@@ -99,14 +103,17 @@ REFUSED = {
     "2 'primitive_poses'": world(post(primitive_poses=[{"position": [0, 0, 0]}] * 2)),
     "Did you mean 'pose'": world(post(posse={})),
     "frame 'camera'": world(post(header={"frame_id": "camera"})),
-    "'operation'": world(post(operation=1)),
+    "'operation'": world(post(operation=7)),
     "octomap": {"world": {"octomap": {"octomap": {"data": [0, 1]}}}},
-    "attached_collision_objects": world(robot_state={"attached_collision_objects": [{"link_name": "hand"}]}),
-    "base from the origin": world(robot_state={"multi_dof_joint_state": {"transforms": [{"translation": [1, 0, 0]}]}}),
-    "link_padding": world(link_padding=[{"link_name": "a", "padding": 0.01}]),
+    "has no shapes of its own": world(robot_state={"attached_collision_objects": [{"link_name": "hand"}]}),
+    "as well as the base": world(
+        robot_state={"multi_dof_joint_state": {"transforms": [{"translation": [1, 0, 0]}] * 2}}
+    ),
+    "to be moved, but": world(post(operation="move")),
+    "link_padding": world(link_padding=[{"link_name": "a", "padding": -0.01}]),
     "link_scale": world(link_scale=[{"link_name": "a", "scale": 1.1}]),
-    "touch 'post'": world(
-        post(), allowed_collision_matrix={"entry_names": ["a", "post"], "entry_values": [[0, 1], [1, 0]]}
+    "both allows and forbids": world(
+        post(), allowed_collision_matrix={"entry_names": ["a", "post"], "entry_values": [[0, 1], [0, 0]]}
     ),
     "is a motion plan request": {"goal_constraints": []},
     "the limit is": world(post(primitives=[{"type": "sphere"}] * (MAX_OBSTACLES + 1))),
@@ -122,7 +129,8 @@ def test_what_is_unsupported_is_refused_by_name(message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (PLAIN.replace("Cylinder", "mesh"), "line 4.*'post' has the shape 'mesh'"),
+        (PLAIN.replace("Cylinder", "octree"), "line 4.*'post' has the shape 'octree'"),
+        (PLAIN.replace("Cylinder", "mesh"), "line 5.*whole numbers"),
         (PLAIN.replace("0.03", "0,03"), "line 5.*point for decimals"),
         (POSED, "cut short"),
         (PLAIN + PLAIN, "more after"),

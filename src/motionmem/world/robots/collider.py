@@ -52,6 +52,9 @@ class Collider(_native.Collider):
     def allow_near(self, qs: Array) -> None:
         pass
 
+    def covers(self, q: Array, points: Array, margin: float) -> Array:
+        raise InputError("Only boxes, cylinders, spheres and capsules can be checked.")
+
     def clearance(self, q: Array) -> float:
         return self.nearest(q, False)[0]
 

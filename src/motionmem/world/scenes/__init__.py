@@ -1,1 +1,1 @@
-"""Readers of scene files."""
+"""Scenes: the readers of their files, and their shapes as triangles, convex pieces and spheres."""
