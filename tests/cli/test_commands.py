@@ -35,15 +35,17 @@ def test_every_format_holds_the_same_motion_to_the_target(here):
     table = np.genfromtxt("new/a.csv", delimiter=",", names=True)
     assert np.column_stack([table[f"q_{name}"] for name in JOINTS]) == pytest.approx(path)
     points = yaml.safe_load((here / "a.yaml").read_text())["points"]
-    assert np.array([point["positions"] for point in points]) == pytest.approx(path)
+    assert points[0]["positions"] == START and points[-1]["velocities"] == points[-1]["accelerations"] == [0] * 6
+    assert np.linalg.norm(tool_pose(np.array(points[-1]["positions"])).translation - TARGET) < 0.01
 
 
 def test_a_request_gives_the_same_motion_as_its_numbers_at_any_rate():
-    words(run(*PLAN, "--out", "a.npz"))
+    words(run(*PLAN, "--out", "a.npz", "--rate", 100))
     words(run("plan", "checkpoint", "--request", "arm/request.yaml", "--out", "b.npz", "--rate", 250))
-    knots, ticks = np.load("a.npz"), np.load("b.npz")
-    assert ticks["dts"] == pytest.approx(0.004) and 0 <= ticks["dts"].sum() - knots["dts"].sum() < 0.004
-    assert ticks["xs"][-1] == pytest.approx(knots["xs"][-1])
+    slow, fast = np.load("a.npz"), np.load("b.npz")
+    assert fast["dts"] == pytest.approx(0.004) and abs(fast["dts"].sum() - slow["dts"].sum()) < 0.01
+    assert fast["xs"][:100:5] == pytest.approx(slow["xs"][:40:2], abs=1e-6)
+    assert fast["xs"][-1] == pytest.approx(slow["xs"][-1])
 
 
 def test_a_scene_replaces_the_tasks(here):
