@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from motionmem.errors import StorageError
-from motionmem.motion import SHAPES, HeldObject, Obstacle, Query, Sample, Scene, Trajectory
+from motionmem.motion import HeldObject, Obstacle, Query, Sample, Scene, Trajectory
 from motionmem.motion.constraints import JointConstraint
+from motionmem.motion.obstacle import ALL_SHAPES
 from motionmem.storage import pack_samples, read_bundle, unpack_samples, write_bundle
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
@@ -27,12 +28,12 @@ def values(*shape, elements=finite):
 
 @st.composite
 def obstacles(draw):
-    shape = draw(st.sampled_from(list(SHAPES)))
+    shape = draw(st.sampled_from(list(ALL_SHAPES)))
     if shape in ("mesh", "voxels", "points"):
         points = np.vstack([np.eye(3), draw(values(2, 3, elements=st.floats(2, 9)))])
         rest = {"mesh": [[0, 1, 2], [0, 3, 4]], "voxels": 0.1, "points": 0.01}[shape]
         return dataclasses.replace(getattr(Obstacle, shape)(points, rest), position=draw(values(3)), name=draw(text))
-    size = draw(values(len(SHAPES[shape]), elements=st.floats(0.01, 9)))
+    size = draw(values(len(ALL_SHAPES[shape]), elements=st.floats(0.01, 9)))
     return Obstacle(shape, size, draw(values(3)), draw(values(4, elements=st.floats(0.1, 1))), draw(text))
 
 

@@ -8,7 +8,8 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from motionmem.errors import StorageError
-from motionmem.motion import SHAPES, Array, Query, Sample, Scene, Trajectory
+from motionmem.motion import Array, Query, Sample, Scene, Trajectory
+from motionmem.motion.obstacle import ALL_SHAPES
 from motionmem.motion.scene import SceneState
 from motionmem.storage.files import Arrays
 from motionmem.storage.scenes import PackedSceneExtras, pack_scene_extras
@@ -109,7 +110,7 @@ class PackedQueries(LazySequence[Query]):
         scene_sizes, obstacles = arrays[f"{prefix}scene_sizes"], arrays[f"{prefix}obstacles"]
         self._tables = _Runs(obstacles, scene_sizes)
         self._names = _Runs(unpack_json(arrays[f"{prefix}obstacle_names"]), scene_sizes)
-        if (self._scene_of >= len(scene_sizes)).any() or not set(obstacles[:, 0]) <= set(range(len(SHAPES))):
+        if (self._scene_of >= len(scene_sizes)).any() or not set(obstacles[:, 0]) <= set(range(len(ALL_SHAPES))):
             raise ValueError("a query has an unknown scene or shape")
         self._scene_extras = PackedSceneExtras(arrays, prefix, len(scene_sizes))
         self._extras: dict[str, Any] = dict(unpack_json(arrays.get(f"{prefix}query_extras", pack_json({}))))
