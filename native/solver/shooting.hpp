@@ -4,6 +4,8 @@
 #include <crocoddyl/core/solver-base.hpp>
 
 #include "knots/arm_knots.hpp"
+#include "knots/knot_evaluator.hpp"
+#include "solver/defects.hpp"
 
 namespace motionmem {
 
@@ -27,46 +29,54 @@ inline void require_fit(const crocoddyl::ShootingProblem& problem, const Rows& x
   }
 }
 
+// Each knot's control, without the padding.
+inline std::vector<Vector> controls_for(const crocoddyl::ShootingProblem& problem, const Rows& us) {
+  std::vector<Vector> controls;
+  for (Index k = 0; k < us.rows(); ++k) controls.emplace_back(us.row(k).head(problem.get_runningModels()[k]->get_nu()));
+  return controls;
+}
+
 struct Evaluation {
-  double cost = 0, gap = 0, excess = 0;
+  double cost = 0;
+  Defects defects;
 };
 
-// The largest gap in the dynamics, the largest excess over a control bound and, if asked for, the cost.
+// A trajectory's defects and, if asked for, its cost.
 inline Evaluation evaluate(crocoddyl::ShootingProblem& problem, const Rows& xs, const Rows& us, bool with_cost) {
   require_fit(problem, xs, us);
   Evaluation result;
   Vector gap(problem.get_ndx());
   const ArmKnots arms(problem);
-  for (Index k = 0; k < us.rows(); ++k) {
-    const auto& model = problem.get_runningModels()[k];
-    const auto& data = problem.get_runningDatas()[k];
-    const VectorView u = us.row(k).head(model->get_nu());
+  Knots knots(problem);
+  const Index T = us.rows();
+  for (Index k = 0; k < T; ++k) {
+    const auto& model = knots.model(k);
+    const auto& data = knots.data(k);
+    const VectorView u = us.row(k).head(model.get_nu());
     if (arms) {
-      arms[k].advance(data, xs.row(k), u);
+      arms[k].advance(problem.get_runningDatas()[k], xs.row(k), u);
     } else {
-      model->calc(data, xs.row(k), u);
-      result.cost += data->cost;
+      knots.calc(k, xs.row(k), u);
+      result.cost += data.cost;
+      result.defects.note_constraints(k, model, data, false);
     }
-    model->get_state()->diff(xs.row(k + 1), data->xnext, gap);
-    result.gap = std::max(result.gap, gap.allFinite() ? gap.lpNorm<Eigen::Infinity>() : kInfinity);
-    if (u.size() > 0) {
-      result.excess = std::max({result.excess, (model->get_u_lb() - u).maxCoeff(), (u - model->get_u_ub()).maxCoeff()});
-    }
+    knots.diff(xs.row(k + 1), data.xnext, gap);
+    result.defects.gap.note(gap.cwiseAbs(), k);
+    result.defects.note_control(k, model, u);
   }
-  if (!with_cost) return result;
-  if (arms) result.cost = arms.price(unstack(xs), unstack(us.leftCols(arms[0].get_nu())));
-  problem.get_terminalModel()->calc(problem.get_terminalData(), xs.row(us.rows()));
-  result.cost += problem.get_terminalData()->cost;
+  if (arms && with_cost) result.cost = arms.price(unstack(xs), unstack(us.leftCols(arms[0].get_nu())));
+  if (with_cost || knots.model(T).get_ng_T() + knots.model(T).get_nh_T() > 0) {
+    knots.calc(T, xs.row(T), Vector());
+    result.cost += knots.data(T).cost;
+    result.defects.note_constraints(T, knots.model(T), knots.data(T), true);
+  }
   return result;
 }
 
 inline bool solve(crocoddyl::SolverAbstract& solver, const Rows& xs, const Rows& us, std::size_t iterations,
                   bool feasible, double regularisation) {
-  const crocoddyl::ShootingProblem& problem = *solver.get_problem();
-  require_fit(problem, xs, us);
-  std::vector<Vector> controls;
-  for (Index k = 0; k < us.rows(); ++k) controls.emplace_back(us.row(k).head(problem.get_runningModels()[k]->get_nu()));
-  return solver.solve(unstack(xs), controls, iterations, feasible, regularisation);
+  require_fit(*solver.get_problem(), xs, us);
+  return solver.solve(unstack(xs), controls_for(*solver.get_problem(), us), iterations, feasible, regularisation);
 }
 
 // Row by row, the step from a to b, and the state that a step leads to.
