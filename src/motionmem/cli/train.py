@@ -50,12 +50,15 @@ def print_comparison(training: "Training") -> None:
     rows = [
         (
             trial.model + (" (chosen)" if trial.model == training.model else ""),
+            str(trial.recipe),
             f"{trial.valid / trial.queries:.1%}",
             common.figure(trial.iterations_to_valid, ".2f"),
             common.figure(trial.iterations_to_converge, ".2f"),
+            common.figure(trial.work, ".2f"),
             common.figure(trial.cost_ratio, ".3f"),
         )
         for trial in training.comparison
     ]
     title = f"DDP on {training.comparison[0].queries} held-out samples (means; a failure counts 100)"
-    common.print_table(title, ["model", "valid", "iterations to valid", "to converge", "cost / sample's"], rows)
+    headers = ["model", "recipe", "valid", "iterations to valid", "to converge", "work", "cost / sample's"]
+    common.print_table(title, headers, rows)

@@ -1,6 +1,7 @@
 """Adapting and ranking the solutions of similar queries, for any Crocoddyl problem."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Literal
 
 import crocoddyl
 import numpy as np
@@ -9,7 +10,7 @@ from motionmem import _native
 from motionmem.guesses.generic import smoothstep
 from motionmem.guesses.steering import GoalCost
 from motionmem.motion import Trajectory
-from motionmem.ocp import problems
+from motionmem.ocp import problems, work
 from motionmem.ocp.model_errors import ErrorTrap
 
 FADE = 0.4  # the share of a guess over which the shift of an end dies away
@@ -21,13 +22,35 @@ MOST_STRAY = 0.25  # of a coordinate's range
 Fit = Callable[[Trajectory], tuple[crocoddyl.ShootingProblem, Trajectory]]
 
 
-def ranked(fit: Fit, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
-    """Adapted motions, the likeliest first. `fit` gives a motion's problem, and the motion on that one's knots."""
-    bent = sorted((bend(*fit(guess)) for guess in recalled), key=lambda guess: likely_cost(*fit(guess)))
+def ranked(fit: Fit, recalled: Sequence[Trajectory], spent: work.Tally | None = None) -> Iterator[Trajectory]:
+    """Yield adapted motions, the likeliest first. `fit` gives a motion's problem, and the motion on its knots."""
+    spent = spent or work.Tally()
+    bent = by_likely_cost(fit, [adapted(fit, guess, "bend", spent) for guess in recalled], spent)
     finalists = [follow(*fit(guess)) for guess in bent[:FINALISTS]]
-    yield from sorted(finalists, key=lambda guess: likely_cost(*fit(guess)))
+    spent.total += work.FOLLOW * len(finalists)
+    yield from by_likely_cost(fit, finalists, spent)
     for guess in bent[FINALISTS:]:
+        spent.total += work.FOLLOW
         yield follow(*fit(guess))
+
+
+def by_likely_cost(fit: Fit, guesses: Sequence[Trajectory], spent: work.Tally) -> Sequence[Trajectory]:
+    """Return the guesses in the order of their `likely_cost`."""
+    if len(guesses) < 2:
+        return guesses
+    spent.total += work.EVALUATION * len(guesses)
+    return sorted(guesses, key=lambda guess: likely_cost(*fit(guess)))
+
+
+def adapted(fit: Fit, guess: Trajectory, how: Literal["none", "bend", "follow"], spent: work.Tally) -> Trajectory:
+    """Return the guess as it is, or bent, or bent and then followed."""
+    if how != "none":
+        guess = bend(*fit(guess))
+        spent.total += work.BEND
+    if how == "follow":
+        guess = follow(*fit(guess))
+        spent.total += work.FOLLOW
+    return guess
 
 
 def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
@@ -44,7 +67,7 @@ def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
 
 
 def follow(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
-    """The nearby motion that obeys the dynamics and the control bounds, or else the guess itself.
+    """Return the nearby motion that obeys the dynamics and the control bounds, or else the guess itself.
 
     From a guess with gaps, DDP's first step heads for the goal, blind to each obstacle that the guess does not touch,
     and is taken even if it raises the cost. From one without, DDP only goes downhill, and so keeps to the route.
@@ -60,7 +83,7 @@ def follow(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
 
 
 def likely_cost(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> float:
-    """The guess's cost, raised for its gaps in the dynamics: motion that no control pays for only looks cheap."""
+    """Return the guess's cost, raised for its gaps in the dynamics, since a guess with gaps looks too cheap."""
     with ErrorTrap():
         cost, gap, _ = _native.evaluate(problem, guess.xs, guess.us)
     stride = np.abs(_native.differences(problem.terminalModel.state, guess.xs[:-1], guess.xs[1:])).max()

@@ -2,19 +2,22 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from motionmem.errors import InputError
+from motionmem.guesses import adaptation
 from motionmem.memory.encoding import Encoding
 from motionmem.memory.features import Scaling
 from motionmem.memory.index import Index
-from motionmem.memory.record import Training
+from motionmem.memory.record import Recipe, Training
 from motionmem.memory.regressors.base import Regressor
 from motionmem.memory.regressors.gpr import GaussianProcess
 from motionmem.motion import Array, Query, Sample, Trajectory
+from motionmem.ocp.work import PREDICTION, Tally
 from motionmem.storage.packing import LazySequence, PackedSamples
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
@@ -31,10 +34,12 @@ class Recall:
     Attributes:
         guesses: Adapted to the query, best first. Each is finished only when it is asked for.
         novelty: The distance to the nearest stored query, over the widest usual gap between stored queries.
+        work: What the guesses asked for so far have taken.
     """
 
     guesses: Iterator[Trajectory]
     novelty: float
+    work: Tally = field(default_factory=Tally)
 
     @property
     def far(self) -> bool:
@@ -46,7 +51,9 @@ class StoredSamples(LazySequence[Sample]):
     """The samples that a memory was trained on, then those added since, with their features."""
 
     def __init__(self, samples: Sequence[Sample], features: Array) -> None:
-        self._trained, self._added, self._features = samples, list[Sample](), [features]
+        self._trained = samples
+        self._added: list[Sample] = []
+        self._features = [features]
         self._trajectories: dict[int, Trajectory] = {}
         for position in range(min(len(samples), READY)):
             self.trajectory(position)
@@ -91,7 +98,9 @@ class Memory:
     """Warm starts for one task. `train` and `load` make one. Use each from one thread at a time."""
 
     def __init__(self, task: CheckedTask, parts: Parts) -> None:
-        self._checked, self._parts = task, parts
+        classic = parts.training.recipe.solver == "classic"
+        self._checked = task if task.classic_solver == classic else CheckedTask(task.task, classic_solver=classic)
+        self._parts = parts
 
     @property
     def task(self) -> Task:
@@ -99,7 +108,7 @@ class Memory:
 
     @property
     def model(self) -> str:
-        """ "nearest", or the regressors in use joined by "+"."""
+        """The model's name: "nearest", or the regressors in use joined by "+"."""
         return self._parts.training.model
 
     def __len__(self) -> int:
@@ -109,24 +118,25 @@ class Memory:
         return f"Memory({self._checked.name!r}, model={self.model!r}, {len(self)} samples)"
 
     def warm_start(self, query: Query) -> Trajectory:
-        """The best guess for the query, for any solver. It need not be valid, nor obey the dynamics."""
+        """Return the best guess for the query, for any solver. It starts at x0, but need not obey the dynamics."""
         return self.candidates(query, 1)[0]
 
     def candidates(self, query: Query, count: int = 4) -> list[Trajectory]:
-        """Up to `count` guesses, best first, on the knots of the query's problem."""
+        """Return up to `count` guesses, best first, on the knots of the query's problem."""
         self._checked.check_query(query)
         offered = recall(self, query)
         warn_if_far(offered)
         guesses = [self._checked.fit(query, guess)[1] for _, guess in zip(range(count), offered.guesses, strict=False)]
-        return guesses or [self._checked.static_guess(query)]
+        starting = [Trajectory(np.vstack([query.x0, guess.xs[1:]]), guess.us, guess.dts) for guess in guesses]
+        return starting or [self._checked.static_guess(query)]
 
     def novelty(self, query: Query) -> float:
-        """The distance to the nearest stored query, over the widest usual gap between them. Past 1.5 it is far."""
+        """Return the distance to the nearest stored query, over the widest usual gap between them. 1.5 is far."""
         self._checked.check_query(query)
         return _neighbours(self, _features(self, query), 1)[1]
 
     def uncertainty(self, query: Query) -> float | None:
-        """The Gaussian process's, from 0 among the samples to 1 far from them; None if the model has no `gpr`."""
+        """Return the Gaussian process's uncertainty, from 0 among the samples to 1 far away; None without `gpr`."""
         self._checked.check_query(query)
         process = self._parts.regressors.get("gpr")
         if not isinstance(process, GaussianProcess):
@@ -139,9 +149,7 @@ class Memory:
             raise InputError(f"The trajectory is not valid for its query, so it was not added: {reason}.")
         features = _features(self, query)
         self._parts.index.add(self._parts.scaling.for_index(features)[None])
-        copy = Sample(
-            Query(query.x0, query.goal, query.scene), Trajectory(trajectory.xs, trajectory.us, trajectory.dts)
-        )
+        copy = Sample(query.replace(), Trajectory(trajectory.xs, trajectory.us, trajectory.dts))
         self._parts.store.append(copy, features)
 
 
@@ -158,27 +166,57 @@ def checked_task(memory: Memory) -> CheckedTask:
     return memory._checked
 
 
+def with_recipe(memory: Memory, recipe: Recipe) -> Memory:
+    """Return a memory that shares this one's samples and regressors, and follows another recipe."""
+    parts = memory._parts
+    return Memory(memory._checked, replace(parts, training=parts.training.model_copy(update={"recipe": recipe})))
+
+
 def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Recall:
-    """Pool the neighbours' and the regressors' candidates, and rank them on the query's problem.
+    """Return the recipe's first guess, then the neighbours' and the regressors' candidates, ranked on the problem.
 
     The query is not checked, so a controller may ask from a state that breaks a limit.
     """
-    task, parts, features = memory._checked, memory._parts, _features(memory, query)
+    task = memory._checked
+    features = _features(memory, query)
     found, novelty = _neighbours(memory, features, task.task.recalled_neighbours)
-    pool = [parts.store.trajectory(number) for number in found] if with_neighbours else []
-    if parts.regressors:
-        inputs = parts.scaling.for_regressors(features)
-        codes = np.concatenate([regressor.predict(inputs) for regressor in parts.regressors.values()])
-        pool += parts.encoding.decode(task.state, task.canonical_start(query), codes)
-    guesses = task.rank_guesses(query, pool) if pool else iter(())
+    spent = Tally()
+    guesses = _guesses(memory, query, features, found if with_neighbours else [], spent)
     if with_neighbours and task.task.wider_recalls:
         guesses = _widening(memory, query, features, guesses)
-    return Recall(guesses, novelty)
+    return Recall(guesses, novelty, spent)
+
+
+def _guesses(memory: Memory, query: Query, features: Array, found: list[int], spent: Tally) -> Iterator[Trajectory]:
+    task = memory._checked
+    recipe = memory._parts.training.recipe
+    fit = partial(task.fit, query)
+    stored = [memory._parts.store.trajectory(number) for number in found]
+    if recipe.first == "nearest" and stored:
+        yield adaptation.adapted(fit, stored[0], recipe.adaptation, spent)
+    predicted = _predictions(memory, query, features, spent)
+    if recipe.first in ("predicted", "cheapest") and predicted:
+        rivals = predicted[:1] if recipe.first == "predicted" else stored[:1] + predicted
+        yield adaptation.adapted(fit, adaptation.by_likely_cost(fit, rivals, spent)[0], recipe.adaptation, spent)
+    if stored or predicted:
+        yield from task.rank_guesses(query, stored + predicted, spent)
+
+
+def _predictions(memory: Memory, query: Query, features: Array, spent: Tally) -> list[Trajectory]:
+    task = memory._checked
+    parts = memory._parts
+    if not parts.regressors:
+        return []
+    spent.total += PREDICTION * len(parts.regressors)
+    inputs = parts.scaling.for_regressors(features)
+    codes = np.concatenate([regressor.predict(inputs) for regressor in parts.regressors.values()])
+    return parts.encoding.decode(task.state, task.canonical_start(query), codes)
 
 
 def _widening(memory: Memory, query: Query, features: Array, nearest: Iterator[Trajectory]) -> Iterator[Trajectory]:
-    """Close neighbours tend to fail alike, so once the best has failed, look further before trying the others."""
-    task, rounds = memory._checked, [nearest]
+    """Yield the best guess, then the best of ever more neighbours, then the rest. Close ones tend to fail alike."""
+    task = memory._checked
+    rounds = [nearest]
     yield from islice(nearest, 1)
     for seen, count in pairwise((task.task.recalled_neighbours, *task.task.wider_recalls)):
         if further := _neighbours(memory, features, count)[0][seen:]:
@@ -188,12 +226,12 @@ def _widening(memory: Memory, query: Query, features: Array, nearest: Iterator[T
 
 
 def nearest_stored(memory: Memory, query: Query) -> Trajectory:
-    """The nearest query's trajectory, as stored."""
+    """Return the nearest query's trajectory, as stored."""
     return memory._parts.store.trajectory(_neighbours(memory, _features(memory, query), 1)[0][0])
 
 
 def holds(memory: Memory, query: Query) -> bool:
-    """Whether this very query is stored."""
+    """Return whether this very query is stored."""
     found, _ = _neighbours(memory, _features(memory, query), 8)
     return any(memory._parts.store[number].query == query for number in found)
 

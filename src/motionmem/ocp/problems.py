@@ -10,35 +10,50 @@ from motionmem.motion import Array, Trajectory
 
 
 def default_solver(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
-    """FDDP, or Box-FDDP where the controls are bounded: no other solver enforces bounds."""
+    """Return motionmem's own DDP, which keeps control bounds, equalities and inequalities."""
+    return _native.ConstrainedDDP(problem)
+
+
+def classic_solver(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
+    """Return FDDP, or Box-FDDP where the controls are bounded. Neither keeps constraints."""
     bounded = any(model.has_control_limits for model in problem.runningModels)
     return _native.FastBoxFDDP(problem) if bounded else fddp(problem)
 
 
 def fddp(problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverFDDP:
-    """FDDP, which leaves any bounds on the controls to the costs."""
+    """Return FDDP, which leaves any bounds on the controls to the costs."""
     return _native.FastFDDP(problem)
 
 
 def use_one_thread(problem: crocoddyl.ShootingProblem) -> None:
-    """The other cores are better spent on other solves, or on the memory beside a controller."""
+    """Make the problem evaluate its knots on one thread, which leaves the other cores to other solves."""
     if problem.nthreads > 1:  # setting it prints a warning once a Python-derived model has turned threads off
         problem.nthreads = 1
 
 
 def time_steps(problem: crocoddyl.ShootingProblem) -> Array:
-    """Each knot's `dt`, s. Without one, a knot lasts 1, or 0 if it has no controls, like an impact."""
-    steps = [(getattr(model, "dt", None), model.nu) for model in problem.runningModels]
-    return np.array([dt if isinstance(dt, numbers.Real) else float(nu > 0) for dt, nu in steps], dtype=np.float64)
+    """Return each knot's `dt`, s. Without one, a knot lasts 1, or 0 if it has no controls, like an impact."""
+    steps = _native.integration_steps(problem)[0]
+    if len(others := np.flatnonzero(np.isnan(steps))):
+        models = problem.runningModels.tolist()
+        for k in others.tolist():
+            dt = getattr(models[k], "dt", None)
+            steps[k] = dt if isinstance(dt, numbers.Real) else models[k].nu > 0
+    return steps
 
 
 def control_size(problem: crocoddyl.ShootingProblem) -> int:
-    """The most controls that a knot has."""
-    return int(max(model.nu for model in problem.runningModels))
+    """Return the most controls that a knot has."""
+    return int(_native.knot_sizes(problem)[:, 0].max())
+
+
+def has_constraints(problem: crocoddyl.ShootingProblem) -> bool:
+    """Return whether any knot, the terminal one included, has an equality h or an inequality g."""
+    return bool(_native.knot_sizes(problem)[:, 1:].any())
 
 
 def holding_controls(problem: crocoddyl.ShootingProblem, xs: Array) -> Array:
-    """The controls that would hold each state still, within their bounds; zero where a model cannot tell."""
+    """Return the controls that would hold each state still, within their bounds; zero where a model cannot tell."""
     us = np.zeros((problem.T, control_size(problem)))
     for u, x, model, data in zip(us, xs, problem.runningModels, problem.runningDatas, strict=False):
         if model.nu:
@@ -49,19 +64,19 @@ def holding_controls(problem: crocoddyl.ShootingProblem, xs: Array) -> Array:
 
 
 def offsets(state: crocoddyl.StateAbstract, xs: Array) -> Array:
-    """The step from the first state to each, in the tangent space."""
+    """Return the step from the first state to each, in the tangent space."""
     return _native.differences(state, np.tile(xs[0], (len(xs), 1)), xs)
 
 
 def interpolate(state: crocoddyl.StateAbstract, xs: Array, positions: Array) -> Array:
-    """The states at fractional knot numbers, along the state's own geodesics."""
+    """Return the states at fractional knot numbers, along the state's own geodesics."""
     before = np.clip(positions.astype(int), 0, len(xs) - 2)
     steps = _native.differences(state, xs[before], xs[before + 1])
     return _native.integrals(state, xs[before], steps * (positions - before)[:, None])
 
 
 def resample(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int) -> Trajectory:
-    """The same motion on another number of knots."""
+    """Return the same motion on another number of knots."""
     old = len(trajectory.dts)
     if old == knots:
         return trajectory
@@ -72,6 +87,6 @@ def resample(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int)
 
 
 def twin(problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
-    """Another problem on the same models and data, whose thread count is its own."""
+    """Return another problem on the same models and data, whose thread count is its own."""
     models, datas = problem.runningModels.tolist(), problem.runningDatas.tolist()
     return crocoddyl.ShootingProblem(problem.x0, models, problem.terminalModel, datas, problem.terminalData)

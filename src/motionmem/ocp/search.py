@@ -1,20 +1,20 @@
 """The solve loop that every method shares: DDP from each guess in turn, until an iterate is valid."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import crocoddyl
 import numpy as np
 
-from motionmem import _native
 from motionmem.motion import Query, Trajectory
-from motionmem.ocp import validity
-from motionmem.ocp.model_errors import ErrorTrap
+from motionmem.ocp import validity, work
+from motionmem.ocp.descent import REGULARISATION as REGULARISATION
+from motionmem.ocp.descent import Step, Watcher, descent_for
+from motionmem.ocp.validity import Defects
 
 MAX_ITERATIONS = 100
-REGULARISATION = 1e-9
 PROGRESS = 0.1  # the share by which cost or gaps must fall within a guess's patience
 LAST_RESORT = 1e-3  # how much tighter the tolerance is while no iterate is valid
 RETIMINGS = 5  # per guess
@@ -24,6 +24,7 @@ class Solvable(Protocol):
     """What the loop needs of a task."""
 
     convergence_tolerance: float
+    constraint_tolerance: float
     candidate_patience: int
 
     def prepare(self, query: Query, guess: Trajectory) -> tuple[crocoddyl.SolverAbstract, Trajectory]: ...
@@ -47,6 +48,7 @@ class Search:
         last: The last iterate, valid or not.
         reason: Why nothing was valid.
         costs: The cost after each iteration, over all guesses, beginning with the first guess's own.
+        work: What the solver and the checks spent, as `motionmem.ocp.work` counts it.
     """
 
     first: Iterate | None = None
@@ -58,36 +60,26 @@ class Search:
     seconds_to_valid: float | None = None
     iterations_to_converge: int | None = None
     costs: list[float] = field(default_factory=list)
+    seconds_to_converge: float | None = None
+    work: float = 0.0
 
 
-class _Halt(Exception):
-    pass
-
-
-class _Watcher(crocoddyl.CallbackAbstract):
-    """Runs between iterations. Crocoddyl gives a callback no way to stop the solver but to raise."""
-
-    def __init__(self, should_stop: Callable[[crocoddyl.SolverAbstract], bool]) -> None:
-        super().__init__()
-        self.should_stop = should_stop
-
-    def __call__(self, solver: crocoddyl.SolverAbstract) -> None:
-        if self.should_stop(solver):
-            raise _Halt
-
-
-class _Searcher:
+class _Searcher(Watcher):
     def __init__(
-        self, task: Solvable, query: Query, result: Search, cap: int, refine_until: int, started: float
+        self, task: Solvable, query: Query, result: Search, cap: int, refine_until: int, started: float, share: float
     ) -> None:
-        self.task, self.query, self.result = task, query, result
-        self.cap, self.refine_until, self.started = cap, refine_until, started
+        self.task = task
+        self.query = query
+        self.result = result
+        self.cap = cap
+        self.refine_until = refine_until
+        self.started = started
+        self.share = share  # of the cost, under which a fall counts as convergence
         self.guesses: Iterator[Trajectory] = iter(())
         self.successor: Trajectory | None = None  # the guess to go on from, once one is known
         self.retimings = 0
-        self.dts = np.zeros(0)
-        self.trail: list[tuple[float, float]] = []  # the cost and the gaps of this guess, then of each iterate
-        self.unchecked: list[Iterate] = []  # those after the first valid one
+        self.trail: list[tuple[float, float]] = []  # the cost and infeasibility of this guess, then of each iterate
+        self.unchecked: list[Step] = []  # those after the first valid one
 
     def run(self, guesses: Iterator[Trajectory]) -> None:
         self.guesses = guesses
@@ -100,8 +92,10 @@ class _Searcher:
             guess = self.successor or self.next_guess()
         if self.result.first:
             self.choose_best()
+            if self.result.iterations_to_converge is not None:
+                self.result.seconds_to_converge = time.perf_counter() - self.started
         elif self.result.last is not None:
-            flaw = validity.flaw_of(self.problem_for(self.result.last), self.query.x0, self.result.last)
+            flaw = self.flaw_of(self.problem_for(self.result.last), self.result.last)
             self.result.reason = flaw or self.task.why_unsolved(self.query, self.result.last)
 
     def next_guess(self) -> Trajectory | None:
@@ -115,91 +109,102 @@ class _Searcher:
         """Iterate from one guess for as long as that is worthwhile."""
         result = self.result
         solver, guess = self.task.prepare(self.query, guess)
-        flaw = validity.flaw_of(solver.problem, self.query.x0, guess)
-        valid = flaw is None and self.task.solved(self.query, guess)
-        checked_at, cost = time.perf_counter(), validity.cost_of(solver.problem, guess)
-        if not np.isfinite(cost):
+        if not validity.is_finite(guess):
             return
+        self.problem = solver.problem
+        descent = descent_for(solver, guess, self.task.constraint_tolerance)
+        cost, defects = descent.examine_guess(will_run=result.iterations < self.refine_until)
+        if np.isfinite(cost):
+            feasible = self.note_guess(guess, cost, defects)
+            if not self.out_of_iterations() and not descent.run(self, feasible, self.cap + 1):
+                self.note_standstill()
+        result.work += descent.work
+
+    def note_guess(self, guess: Trajectory, cost: float, defects: Defects) -> bool:
+        """Record a guess, which may be valid as it stands. Return whether it obeys the problem."""
+        result = self.result
         result.last = guess
         if not result.costs:
             result.costs.append(cost)
-        if valid:
-            self.note_first(guess, cost, checked_at)
-        if self.out_of_iterations():
-            return
+        feasible = self.flaw_of(self.problem, guess, defects) is None
+        if feasible and self.task.solved(self.query, guess):
+            self.note_first(guess, cost)
+        self.trail = [(cost, 0.0 if feasible else np.inf)]
+        return feasible
 
-        self.dts = guess.dts
-        self.trail = [(cost, 0.0 if flaw is None else np.inf)]
-        solver.th_stop = 1e-300
-        solver.setCallbacks([_Watcher(lambda solver: trap.error is not None or self.after_iteration(solver))])
-        try:
-            with ErrorTrap() as trap:
-                _native.solve(solver, guess.xs, guess.us, self.cap + 1, flaw is None, REGULARISATION)
-        except _Halt:
-            return
-        finally:
-            solver.setCallbacks([])
-        # The solver gave up, or found no slope at all. Either way it has spent an iteration and will not move.
+    def note_standstill(self) -> None:
+        """The solver gave up, or found no slope at all. Either way it has spent an iteration and will not move."""
+        result = self.result
         result.iterations += 1
         result.costs.append(result.costs[-1])
         if result.first:
             result.iterations_to_converge = result.iterations
 
-    def after_iteration(self, solver: crocoddyl.SolverAbstract) -> bool:
-        result, cost, feasible = self.result, solver.cost, solver.isFeasible
-        trajectory = result.last = Trajectory(*_native.iterate(solver), self.dts)
+    def tolerance(self) -> float:
+        return self.share if self.result.first else min(self.share, LAST_RESORT * self.task.convergence_tolerance)
+
+    def should_stop(self, step: Step) -> bool:
+        result = self.result
+        result.last = step.trajectory
         result.iterations += 1
-        result.costs.append(cost)
-        self.trail.append((cost, 0.0 if feasible else solver.ffeas))
+        result.costs.append(step.cost)
+        self.trail.append((step.cost, step.infeasibility))
 
         if result.first:
-            self.unchecked.append(Iterate(trajectory, cost))
-        elif feasible and self.is_valid(solver.problem, trajectory):
-            self.note_first(trajectory, cost, time.perf_counter())
+            self.unchecked.append(step)
+        elif step.infeasibility == 0 and self.is_valid(self.problem, step.trajectory, step.defects):
+            self.note_first(step.trajectory, step.cost)
 
-        if result.first and self.converged(solver.stop, self.task.convergence_tolerance):
+        if result.first and self.converged(step):
             result.iterations_to_converge = result.iterations
             return True
         if self.out_of_iterations():
             return True
-        return not result.first and self.should_move_on(solver.stop, trajectory)
+        return not result.first and self.should_move_on(step)
 
-    def is_valid(self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory) -> bool:
+    def flaw_of(
+        self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory, defects: Defects | None = None
+    ) -> str | None:
+        if defects is None:
+            self.result.work += work.EVALUATION
+        return validity.flaw_of(problem, self.query.x0, trajectory, self.task.constraint_tolerance, defects)
+
+    def is_valid(self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory, defects: Defects | None) -> bool:
         return (
             validity.is_finite(trajectory)
             and self.task.solved(self.query, trajectory)
-            and validity.flaw_of(problem, self.query.x0, trajectory) is None
+            and self.flaw_of(problem, trajectory, defects) is None
         )
 
-    def note_first(self, trajectory: Trajectory, cost: float, checked_at: float) -> None:
+    def note_first(self, trajectory: Trajectory, cost: float) -> None:
         result = self.result
         result.first = result.best = Iterate(trajectory, cost)
-        result.iterations_to_valid, result.seconds_to_valid = result.iterations, checked_at - self.started
+        result.iterations_to_valid = result.iterations
+        result.seconds_to_valid = time.perf_counter() - self.started
         result.reason = ""
 
     def out_of_iterations(self) -> bool:
         return self.result.iterations >= (min(self.cap, self.refine_until) if self.result.first else self.cap)
 
-    def converged(self, promised: float, tolerance: float) -> bool:
-        """The last step promised next to nothing, or the last three together delivered it."""
-        cost = self.trail[-1][0]
-        little = tolerance * abs(cost) + 1e-12
-        if self.trail[-2][1] == 0 and abs(promised) < little:
+    def converged(self, step: Step) -> bool:
+        """Whether next to nothing is left to gain, or the last three steps together delivered no more."""
+        little = self.tolerance() * abs(step.cost) + 1e-12
+        if step.left < little:
             return True
-        return len(self.trail) > 3 and self.trail[-4][1] == 0 and self.trail[-4][0] - cost < little
+        if len(self.trail) <= 3 or self.trail[-4][1] > 0 or step.infeasibility > 0:
+            return False
+        return self.trail[-4][0] - step.cost < little
 
-    def should_move_on(self, promised: float, trajectory: Trajectory) -> bool:
+    def should_move_on(self, step: Step) -> bool:
         """For a guess with no valid iterate: whether to go on from its retiming, or from the next guess."""
         if self.trail[-1][1] == 0 and self.retimings < RETIMINGS:
-            self.successor = self.task.retime_guess(self.query, trajectory)
+            self.successor = self.task.retime_guess(self.query, step.trajectory)
             if self.successor is not None:
                 self.retimings += 1
                 return True
         # While every step is refused the solver is raising its regularisation, and may yet get going.
-        refused = (
-            len(self.trail) > 3 and self.trail[-4] == self.trail[-1] and abs(promised) > abs(self.trail[-1][0]) / 100
-        )
-        if not refused and self.converged(promised, LAST_RESORT * self.task.convergence_tolerance):
+        refused = len(self.trail) > 3 and self.trail[-4] == self.trail[-1] and step.promised > abs(step.cost) / 100
+        if not refused and self.converged(step):
             return True
         patience = self.task.candidate_patience
         if len(self.trail) > patience:
@@ -213,17 +218,22 @@ class _Searcher:
         """Later iterates can lose validity, so take the cheapest that has it, at the duration that suits it."""
         result = self.result
         assert result.best
-        for iterate in sorted(self.unchecked, key=lambda iterate: iterate.cost):
-            if iterate.cost < result.best.cost and self.accept(iterate.trajectory, result.best.cost):
+        for step in sorted(self.unchecked, key=lambda step: step.cost):
+            if step.cost < result.best.cost and self.accept(step.trajectory, result.best.cost, step):
                 break
         if self.unchecked and (retimed := self.task.retime_guess(self.query, result.best.trajectory)):
             self.accept(retimed, result.best.cost + 1e-9 * abs(result.best.cost))
 
-    def accept(self, trajectory: Trajectory, most: float) -> bool:
+    def accept(self, trajectory: Trajectory, most: float, step: Step | None = None) -> bool:
+        """Make a trajectory the best if it is valid and costs at most `most`. `step` is the one that led to it."""
         assert self.result.first
-        problem = self.problem_for(trajectory)
-        cost = validity.cost_of(problem, trajectory)
-        if not (cost <= most and self.is_valid(problem, trajectory)):
+        if step and step.defects:
+            problem, cost, defects = self.problem, step.cost, step.defects
+        else:
+            problem = self.problem_for(trajectory)
+            cost, defects = validity.examine(problem, trajectory)
+            self.result.work += work.EVALUATION
+        if not (cost <= most and self.is_valid(problem, trajectory, defects)):
             return False
         self.result.best = Iterate(trajectory, min(cost, self.result.first.cost))
         return True
@@ -238,6 +248,7 @@ def search(
     cap: int = MAX_ITERATIONS,
     started: float | None = None,
     after: Search | None = None,
+    tolerance: float | None = None,
 ) -> Search:
     """Solve from each guess in turn until an iterate is valid, then go on from there until DDP converges.
 
@@ -250,8 +261,10 @@ def search(
         started: The `time.perf_counter()` from which seconds count; by default, now.
         after: A failed search to continue. The new guesses get a whole `cap` to become valid, so that a fallback
             solves all that it would solve alone, but refining ends when the total reaches `cap`.
+        tolerance: The share of the cost that may be left to gain; by default, the task's `convergence_tolerance`.
     """
     result = after or Search()
     started = time.perf_counter() if started is None else started
-    _Searcher(task, query, result, result.iterations + cap, cap if converge else 0, started).run(iter(guesses))
+    share = task.convergence_tolerance if tolerance is None else tolerance
+    _Searcher(task, query, result, result.iterations + cap, cap if converge else 0, started, share).run(iter(guesses))
     return result

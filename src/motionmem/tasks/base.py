@@ -33,4 +33,4 @@ class Task(Querying, Solving, Teaching, Recalling, Describing, ABC):
 
     @abstractmethod
     def solved(self, query: Query, trajectory: Trajectory) -> bool:
-        """Return whether the trajectory does the job. Its start, dynamics and control bounds are checked elsewhere."""
+        """Return whether the trajectory does the job. motionmem checks its dynamics and constraints."""

@@ -1,4 +1,4 @@
-"""The one door through which motionmem calls a task, so that a task's mistakes are named where they are made."""
+"""A task with the results of its methods checked. motionmem calls a task only through it, to name its mistakes."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
@@ -7,22 +7,27 @@ from typing import Any
 import crocoddyl
 import numpy as np
 
+from motionmem import _native
 from motionmem.errors import InputError, MotionMemError, TaskError
 from motionmem.guesses import adaptation, generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
 from motionmem.ocp.model_errors import wrap_python_models
+from motionmem.ocp.work import Tally
 from motionmem.tasks.base import Task
 
 
 class CheckedTask:
     """A task's methods with their results checked, and what can be derived from them. See Task for each method."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, *, classic_solver: bool = False) -> None:
+        """With `classic_solver`, FDDP or Box-FDDP takes the place of the default solver, but not of the task's own."""
         if not isinstance(task, Task):
             raise InputError(f"Expected an instance of a subclass of motionmem.Task, but got {task!r}.")
         self.task = task
         self.convergence_tolerance = task.convergence_tolerance
+        self.constraint_tolerance = task.constraint_tolerance
+        self.classic_solver = classic_solver
         self.candidate_patience = task.candidate_patience
         self._built: tuple[Query, crocoddyl.ShootingProblem, Array] | None = None
         self._solver: tuple[crocoddyl.ShootingProblem, crocoddyl.SolverAbstract] | None = None
@@ -50,7 +55,7 @@ class CheckedTask:
     def check_query(self, query: Query) -> None:
         if not isinstance(query, Query):
             raise InputError(f"Expected a motionmem.Query, but got {type(query).__name__}.")
-        if type(self.task).check_query is Task.check_query:
+        if not self.overrides("check_query"):
             self._check_sizes(query)
         self._call("check_query", object, query)
 
@@ -96,9 +101,27 @@ class CheckedTask:
         """Like `fit`, but gives the problem's solver."""
         problem, guess = self.fit(query, guess)
         if self._solver is None or self._solver[0] is not problem:
-            wrap_python_models()
-            self._solver = problem, self._call("make_solver", crocoddyl.SolverAbstract, problem)
+            if self._built is None or self._built[1] is not problem:
+                wrap_python_models()
+            self._solver = problem, self._solver_for(problem)
         return self._solver[1], guess
+
+    def overrides(self, method: str) -> bool:
+        """Return whether the task has a method of its own in place of this default."""
+        return getattr(type(self.task), method) is not getattr(Task, method)
+
+    def _solver_for(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
+        if self.overrides("make_solver"):
+            return self._call("make_solver", crocoddyl.SolverAbstract, problem)
+        if self.classic_solver and not problems.has_constraints(problem):
+            return problems.classic_solver(problem)
+        if self._solver and isinstance(self._solver[1], _native.ConstrainedDDP):
+            old, solver = self._solver
+            # Allocating a solver can take as long as a warm solve.
+            if (old.T, old.nx, old.ndx) == (problem.T, problem.nx, problem.ndx):
+                solver.set_problem(problem)
+                return solver
+        return problems.default_solver(problem)
 
     def solved(self, query: Query, trajectory: Trajectory) -> bool:
         return bool(self._call("solved", (bool, np.bool_), query, trajectory))
@@ -121,7 +144,7 @@ class CheckedTask:
         timed = all(hasattr(model, "dt") for model in problem.runningModels)
         if timed and not np.allclose(trajectory.dts, problems.time_steps(problem), rtol=1e-6, atol=0):
             return "its time steps differ from the problem's"
-        flaw = validity.flaw_of(problem, query.x0, trajectory)
+        flaw = validity.flaw_of(problem, query.x0, trajectory, self.constraint_tolerance)
         return flaw or (None if self.solved(query, trajectory) else self.why_unsolved(query, trajectory))
 
     def cost(self, query: Query, trajectory: Trajectory) -> float:
@@ -138,15 +161,17 @@ class CheckedTask:
         return self._guess("line_guess", query, self._call("line_guess", Trajectory, query))
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
-        if type(self.task).teacher_guesses is Task.teacher_guesses:
+        if not self.overrides("teacher_guesses"):
             return generic.restarts(self.problem(query), rng, lambda guess: self.solved(query, guess))
         return self._guesses("teacher_guesses", query, self._call("teacher_guesses", object, query, rng))
 
-    def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
+    def rank_guesses(
+        self, query: Query, recalled: Sequence[Trajectory], spent: Tally | None = None
+    ) -> Iterator[Trajectory]:
         ranked = self._call("rank_guesses", object, query, recalled)
         if ranked is not None:
             return self._guesses("rank_guesses", query, ranked)
-        return adaptation.ranked(partial(self.fit, query), recalled)
+        return adaptation.ranked(partial(self.fit, query), recalled, spent)
 
     def canonical_start(self, query: Query) -> Array:
         start = self._call("canonical_start", np.ndarray, query)

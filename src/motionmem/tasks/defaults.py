@@ -8,7 +8,7 @@ import numpy as np
 
 from motionmem.guesses import generic
 from motionmem.motion import Array, Query, Trajectory
-from motionmem.ocp import problems
+from motionmem.ocp import problems, validity
 from motionmem.tasks.arguments import RemembersArguments
 
 
@@ -44,13 +44,16 @@ class Solving:
     """The solver, the problem that it is given, and when it stops."""
 
     convergence_tolerance: float = 1e-3
-    """DDP has converged when a step promises less than this share of the cost."""
+    """DDP has converged when less than this share of the cost is left to gain."""
+
+    constraint_tolerance: float = validity.CONSTRAINT_TOLERANCE
+    """By how much a valid motion may break an equality h or an inequality g on any knot, in that constraint's unit."""
 
     candidate_patience: int = 6
     """A guess that is not yet valid gives way to the next once it has made little progress in this many iterations."""
 
     def make_solver(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
-        """Return a solver for the problem. By default FDDP, or Box-FDDP where the controls are bounded."""
+        """Return a solver for the problem. By default a DDP that keeps control bounds and constraints."""
         return problems.default_solver(problem)
 
     def problem_for(self, query: Query, guess: Trajectory) -> crocoddyl.ShootingProblem | None:

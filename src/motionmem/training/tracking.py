@@ -30,7 +30,11 @@ def track_training(memory: Memory, checkpoint: Path, settings: Row) -> None:
     with _warn_of_failure(), _run("train", memory, checkpoint, settings) as run:
         parts = parts_of(memory)
         run.summary["seconds"] = parts.training.seconds
-        _log_table(run, "comparison", [trial.model_dump() for trial in parts.training.comparison])
+        _log_table(
+            run,
+            "comparison",
+            [{**trial.model_dump(), "recipe": str(trial.recipe)} for trial in parts.training.comparison],
+        )
         if isinstance(network := parts.regressors.get("neural"), Network):
             _log_curves(run, "neural", ("step", "training_loss", "held_out_loss"), network.losses.tolist())
         points = [(t.samples, t.valid / t.queries, t.iterations_to_valid) for t in parts.training.learning_curve]
