@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _stack.check_stack()
+_stack.prepare_mim_solvers()
 _released.install()
 
 _HOMES = {

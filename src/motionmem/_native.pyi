@@ -205,6 +205,40 @@ def instruction_sets() -> list[str]:
     """Those that the kernels were built for and this processor has. The last is the fastest, and the default."""
 
 def use_instruction_set(name: str, /) -> None: ...
+
+class ConstrainedDDP(crocoddyl.SolverFDDP):
+    """DDP that keeps control bounds, equalities and inequalities. It leaves `Qxx` unfilled."""
+
+    constraint_tolerance: float
+    """By how much a converged iterate may break g and h."""
+
+    def __init__(self, problem: crocoddyl.ShootingProblem, /) -> None: ...
+    def set_problem(self, problem: crocoddyl.ShootingProblem, /) -> None:
+        """Turn to another problem with as many knots and states."""
+
+    def start(self, xs: Array, us: Array, regularisation: float, differentiate: bool, /) -> None:
+        """Take a guess, clip its controls and evaluate it. `differentiate` says that a step will follow."""
+
+    def step(self, tolerance: float, /) -> bool:
+        """Iterate once, unless that promises less than this share of the cost. False if the solver has given up."""
+
+    def defects(self) -> tuple[float, float, float, float, int, int]:
+        """The iterate's, as `ocp.validity.Defects` lists them."""
+
+    def work(self) -> tuple[int, int, int]:
+        """How often it has evaluated the knots, differentiated them, and run a Riccati recursion."""
+
+def examine(
+    problem: crocoddyl.ShootingProblem, xs: Array, us: Array, with_cost: bool, /
+) -> tuple[float, tuple[float, float, float, float, int, int]]:
+    """The cost, if asked for, and the defects as `ocp.validity.Defects` lists them."""
+
+def knot_sizes(problem: crocoddyl.ShootingProblem, /) -> Array:
+    """Each knot's nu, ng and nh, shape (T + 1, 3)."""
+
+def integration_steps(problem: crocoddyl.ShootingProblem, /) -> Array:
+    """Each running knot's dt, or NaN for one that is no integrated model; shape (1, T)."""
+
 def evaluate(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> tuple[float, float, float]:
     """The cost, the largest gap in the dynamics, and the largest excess over a control bound."""
 

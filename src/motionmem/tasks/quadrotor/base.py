@@ -122,6 +122,10 @@ class MazeBase(Task):
     def problem(self, query: Query) -> crocoddyl.ShootingProblem:
         return FlightProblem(self.drone, self.spec).update(query.x0, query.goal, self.scene_of(query))
 
+    def make_solver(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.SolverAbstract:
+        """Return Box-FDDP, whose first valid iterate comes an iteration sooner here than the default solver's."""
+        return problems.classic_solver(problem)
+
     def problem_for(self, query: Query, guess: Trajectory) -> crocoddyl.ShootingProblem | None:
         if guess.dts.shape != self._dts.shape or not np.array_equal(guess.dts, self._dts):
             return None

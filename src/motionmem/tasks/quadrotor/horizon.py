@@ -25,7 +25,7 @@ class FlightHorizon(Horizon):
         self._flight = FlightProblem(drone, settings, receding=True)
         self._scene = scene
         self._dt = settings.dt
-        self.solver = problems.default_solver(self._flight.problem)
+        self.solver = problems.classic_solver(self._flight.problem)
         self.dts = np.full(settings.knots, settings.dt)
         self._weights = settings.weights
 
