@@ -3,6 +3,7 @@
 import math
 
 from motionmem.datasets.dataset import Dataset
+from motionmem.ocp.problems import has_constraints
 from motionmem.tasks.checked import CheckedTask
 
 
@@ -12,13 +13,11 @@ def invalid_samples(dataset: Dataset) -> dict[int, str]:
     Format version 1 was written with no check of equality and inequality constraints, so its samples are judged
     again, unless the task's problems have none.
     """
-    costs = (shard.costs[row] for shard, row in map(dataset._store.samples.get, dataset._keys))  # type: ignore[misc]
-    unchecked = [position for position, cost in enumerate(costs) if math.isnan(cost)]
+    places = (dataset._store.samples[key] for key in dataset._keys)
+    unchecked = [position for position, (shard, row) in enumerate(places) if math.isnan(shard.costs[row])]
     if not unchecked:
         return {}
     task = CheckedTask(dataset.task)
-    problem = task.problem(dataset[unchecked[0]].query)
-    last = problem.terminalModel
-    if not (last.ng_T or last.nh_T or any(model.ng or model.nh for model in problem.runningModels)):
+    if not has_constraints(task.problem(dataset[unchecked[0]].query)):
         return {}
     return {position: reason for position in unchecked if (reason := task.judge(*dataset[position]))}

@@ -71,7 +71,7 @@ def teach(task: Task | CheckedTask, query: Query, rng: np.random.Generator, know
     if refusal := _refusal(checked, query):
         return refusal
     searches: list[Search] = []
-    if known and type(checked.task).teacher_guesses is Task.teacher_guesses:
+    if known and not checked.overrides("teacher_guesses"):
         order = known.by_distance(checked, query)
         nearest = order[: checked.task.recalled_neighbours]
         suspect = _outlying_cost(known.costs[nearest])
