@@ -61,6 +61,28 @@ class Dynamics:
     def __init__(self, model: pin.Model, coupling: Array, offset: Array, /) -> None: ...
     def torques(self, qs: Array, vs: Array, accelerations: Array, /) -> Array: ...
     def gravity(self, qs: Array, /) -> Array: ...
+    def inertia(self, q: Array, /) -> Array: ...
+    def set_model(self, model: pin.Model, /) -> None:
+        """Replace the model by one with the same joints, such as one that carries a payload."""
+    def copy(self) -> Dynamics: ...
+
+    armature: Array
+    damping: Array
+    disturbance: Array
+    """Each joint needs `armature * a + damping * v + disturbance` beyond the model's torque. All begin at zero."""
+
+class Limiter:
+    """Keeps an arm's commands within its joint limits, with room to stop before a position limit."""
+
+    def __init__(self, limits: Array, /) -> None:
+        """Shape (7, n): lower and upper position; largest speed, acceleration, jerk and torque; deceleration."""
+    def torques(self, dynamics: Dynamics, x: Array, u: Array, /) -> Array:
+        """The torques u, changed only if the acceleration that they give would lead past a limit."""
+    def follow(self, dynamics: Dynamics, points: Array, targets: Array, step: float, /) -> Array:
+        """`points`, continued along `targets` and then to rest. The first three targets are the last three points'."""
+
+def parameter_sweep(solver: crocoddyl.SolverAbstract, Lxr: Array, /) -> Array:
+    """Qur at the first knot of a DDP solver. `Lxr` stacks each knot's mixed derivative, shape ((T + 1) ndx, nr)."""
 
 class Timing:
     def __init__(self, dynamics: Dynamics, velocity: Array, effort: Array, /) -> None: ...
