@@ -3,8 +3,10 @@
 Other pairings import without complaint and then corrupt memory, so this reads metadata and loads none of them.
 """
 
+import contextlib
+import ctypes
 from importlib import metadata, util
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 # The same as in pyproject.toml.
 VERSIONS = {
@@ -37,6 +39,16 @@ def check_stack() -> None:
                 "against. Take that folder off PYTHONPATH (ROS and robotpkg add theirs), or uninstall that copy. "
                 "Pinocchio's wheel is called 'pin'; the package 'pinocchio' is unrelated."
             )
+
+
+def prepare_mim_solvers() -> None:
+    """Load libboost_atomic if mim-solvers is installed, whose wheel needs that library and does not say where it is."""
+    spec = util.find_spec("mim_solvers")
+    for folder in Path(spec.origin).parents if spec and spec.origin else ():
+        if folder.name == WHEEL_PREFIX:
+            for library in folder.glob("lib/libboost_atomic.so.*"):
+                with contextlib.suppress(OSError):
+                    ctypes.CDLL(str(library))
 
 
 def _version(name: str) -> str:
