@@ -17,7 +17,8 @@ COARSE_STEP = 4 * SWEEP_STEP  # DDP mends a graze that slips through
 class _SweptCheck(base.MotionValidator):
     def __init__(self, information: base.SpaceInformation, collider: _native.Collider, n: int) -> None:
         super().__init__(information)
-        self.collider, self.n = collider, n
+        self.collider = collider
+        self.n = n
 
     def checkMotion(self, a: Any, b: Any) -> bool:
         return self.collider.segment_is_free(np.array(a[0 : self.n]), np.array(b[0 : self.n]), COARSE_STEP)
@@ -26,14 +27,15 @@ class _SweptCheck(base.MotionValidator):
 def connect(
     collider: _native.Collider, start: Array, goals: Array, lower: Array, upper: Array, steps: int, seed: int
 ) -> Array | None:
-    """Shortened waypoints from the start to one of the goals, or None if `steps` samples find no way.
+    """Return shortened waypoints from the start to one of the goals, or None if `steps` samples find no way.
 
     Effort is bounded by steps and not by the clock, so the result depends on the arguments alone.
     """
     n = len(start)
     util.setLogLevel(util.LOG_NONE)
     util.RNG.setSeed(seed)  # reseeds the generators made from here on, though OMPL warns that it cannot
-    space, bounds = base.RealVectorStateSpace(n), base.RealVectorBounds(n)
+    space = base.RealVectorStateSpace(n)
+    bounds = base.RealVectorBounds(n)
     for joint, ends in enumerate(np.vstack([lower, upper, start, goals]).T):
         bounds.setLow(joint, ends.min())
         bounds.setHigh(joint, ends.max())
@@ -43,7 +45,9 @@ def connect(
     information.setMotionValidator(_SweptCheck(information, collider, n))
     information.setup()
 
-    definition, targets, state = base.ProblemDefinition(information), base.GoalStates(information), space.allocState()
+    definition = base.ProblemDefinition(information)
+    targets = base.GoalStates(information)
+    state = space.allocState()
     state[0:n] = start.tolist()
     definition.addStartState(state)
     for goal in goals:
@@ -60,7 +64,8 @@ def connect(
     if not definition.hasExactSolution():
         return None
 
-    path, simplifier = definition.getSolutionPath(), geometric.PathSimplifier(information)
+    path = definition.getSolutionPath()
+    simplifier = geometric.PathSimplifier(information)
     simplifier.reduceVertices(path)
     simplifier.partialShortcutPath(path, 30, 15)
     simplifier.reduceVertices(path)

@@ -42,7 +42,7 @@ class PositionConstraint:
     """A point on a link lies within `tolerance` metres of `position`, or else inside `region`.
 
     Attributes:
-        link: The name of a link, or of an object that the robot holds.
+        link: The link's name.
         region: Boxes, cylinders and spheres in the world frame. The point lies inside at least one.
         offset: The point in the link's frame, m.
     """
@@ -78,7 +78,7 @@ class OrientationConstraint:
     """A link is turned nearly as `orientation` says.
 
     Attributes:
-        link: The name of a link, or of an object that the robot holds.
+        link: The link's name.
         orientation: In the world frame, as a quaternion x, y, z, w.
         tolerance: The most that each of the error's three angles may be, rad. One number stands for all three, and
             3.14 or more frees an axis.

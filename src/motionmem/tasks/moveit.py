@@ -28,6 +28,13 @@ def read_request(task: Task, path: str | Path, scene: Scene | None = None) -> Qu
     return task.read_request(path, scene)
 
 
+def load_query(path: str | Path, task: Task, scene: Scene | str | Path | None = None) -> Query:
+    """Read a MoveIt motion plan request for an arm's task. `scene`, or its file, takes the place of the task's own."""
+    if not isinstance(task, Task):
+        raise InputError(f"Expected a task, such as memory.task, but got {type(task).__name__}.")
+    return read_request(task, path, read_scene(task, scene) if isinstance(scene, str | Path) else scene)
+
+
 def read_problems(task: Task, folder: str | Path) -> list[tuple[str, Query]]:
     """Return each scene and request pair in and below a folder, with its name, "FAMILY/NNNN"."""
     return [

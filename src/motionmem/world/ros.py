@@ -16,7 +16,7 @@ from motionmem.world.schema import Number, without_blanks
 
 
 def _components(value: Any, keys: str) -> Any:
-    """A list as it is, or an {x, y, z} map as a list. As in ROS, what the map omits is zero."""
+    """Return an {x, y, z} map as a list, and a list as it is. As in ROS, what the map omits is zero."""
     if isinstance(value, dict):
         lowered = {str(key).lower(): each for key, each in value.items()}
         if stray := [key for key in lowered if key not in tuple(keys)]:
@@ -34,7 +34,7 @@ Quaternion = Annotated[tuple[Number, Number, Number, Number], BeforeValidator(la
 
 
 def placement(position: tuple[float, ...], quaternion: tuple[float, ...]) -> pin.SE3:
-    """A pose. As in MoveIt, the quaternion is normalised, and a zero one, ROS 1's default, means no rotation."""
+    """Return a pose. As in MoveIt, the quaternion is normalised, and a zero one, ROS 1's default, is no rotation."""
     norm = math.hypot(*quaternion)
     unit = [each / norm for each in quaternion] if norm else [0, 0, 0, 1]
     return pin.XYZQUATToSE3(np.array([*position, *unit], dtype=np.float64))
@@ -111,17 +111,11 @@ class RobotState(Message):
     is_diff: Any = None
 
     def refuse_unsupported(self, source: str, key: str) -> None:
-        """Raise if the state holds an object, or moves the robot's base."""
-        if self.attached_collision_objects:
-            raise InputError(
-                f"{source}: '{key}.attached_collision_objects' is not supported. Remove it, and add the held object "
-                "to the hand's collision geometry in the URDF, or to 'robot.spheres' in the task file."
-            )
-        if not all(each.placement.isIdentity(1e-9) for each in self.multi_dof_joint_state.transforms):
-            raise InputError(
-                f"{source}: '{key}.multi_dof_joint_state' moves the robot's base from the origin, which is not "
-                "supported. Give poses relative to the base, or put the offset in the URDF as a fixed joint."
-            )
+        """Raise if the state is more than joints, for a reader that keeps only those. `key` names it in messages."""
+        moves_base = not all(each.placement.isIdentity(1e-9) for each in self.multi_dof_joint_state.transforms)
+        if self.attached_collision_objects or moves_base:
+            field = "multi_dof_joint_state" if moves_base else "attached_collision_objects"
+            raise InputError(f"{source}: this reader cannot hold '{key}.{field}'. Use motionmem.load_query.")
 
 
 class Frames:
@@ -136,7 +130,7 @@ class Frames:
         self.known.setdefault(state.multi_dof_joint_state.header.frame_id.lstrip("/") or "world", pin.SE3.Identity())
 
     def find(self, header: Header, where: str) -> pin.SE3:
-        """The placement in the world of the header's frame."""
+        """Return the placement in the world of the header's frame."""
         name = header.frame_id.lstrip("/") or "world"
         if name not in self.known:
             raise InputError(

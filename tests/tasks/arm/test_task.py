@@ -8,7 +8,8 @@ import motionmem as mm
 from motionmem.ocp.search import search
 from motionmem.tasks.checked import CheckedTask
 
-LEFT, RIGHT = np.array([-1.0, 0.1, 0.3, 0.2, 0.0]), np.array([1.0, 0.1, 0.3, 0.2, 0.0])
+LEFT = np.array([-1.0, 0.1, 0.3, 0.2, 0.0])
+RIGHT = np.array([1.0, 0.1, 0.3, 0.2, 0.0])
 REACH = {"frame": "tip"}
 
 

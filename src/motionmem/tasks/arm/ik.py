@@ -20,30 +20,34 @@ class InverseKinematics:
 
     def __init__(self, arm: Arm, joint_weights: Array, inset: float) -> None:
         """Solutions keep `inset` rad from the joint limits."""
-        self.arm, self.mobility = arm, 1 / joint_weights
+        self.arm = arm
+        self.mobility = 1 / joint_weights
         room = np.minimum(inset, (arm.upper - arm.lower) / 4)
-        self.lower, self.upper = arm.lower + room, arm.upper - room
+        self.lower = arm.lower + room
+        self.upper = arm.upper - room
 
     def random_postures(self, rng: np.random.Generator, count: int) -> Array:
+        """Return configurations drawn evenly within the limits, shape (count, n)."""
         turning = self.arm.robot.continuous
-        lower, upper = np.where(turning, -np.pi, self.lower), np.where(turning, np.pi, self.upper)
+        lower = np.where(turning, -np.pi, self.lower)
+        upper = np.where(turning, np.pi, self.upper)
         return rng.uniform(lower, upper, (count, self.arm.n))
 
     def reach(self, seeds: Array, target: Array, steps: int = STEPS) -> tuple[Array, Array]:
-        """From each seed, the nearby configuration that comes closest, collisions aside, and its error."""
+        """Return from each seed the near configuration that comes closest, collisions aside, and its error."""
         result = self.arm.hand.reach(seeds, target, self.lower, self.upper, self.mobility, steps)
         return result[:, :-1], result[:, -1]
 
     def solutions(
         self, seeds: Array, target: Array, collider: _native.Collider, error: float = EXACT
     ) -> Iterator[Array]:
-        """The free configurations that reach the target from the seeds, found as they are asked for."""
+        """Yield the free configurations that reach the target from the seeds, found as they are asked for."""
         for first in range(0, len(seeds), BATCH):
             reached, errors = self.reach(seeds[first : first + BATCH], target)
             yield from (q for q in reached[errors <= error] if collider.is_free(q))
 
     def likely_seeds(self, target: Array, count: int = ATLAS_SIZE) -> Array:
-        """From a fixed set of random postures, those whose hand is nearest to the target, the nearest first."""
+        """Return those of a fixed set of random postures whose hand is nearest to the target, the nearest first."""
         postures, hands = self._atlas
         distances = np.square(hands - target[:3, None]).sum(axis=0)
         nearest = np.argpartition(distances, count - 1)[:count]

@@ -31,23 +31,25 @@ class PathShaper:
         self.swerve = np.zeros((knots + 1, 1))
         push = settings.weights.acceleration * acceleration[0, inner]
         self.swerve[inner, 0] = np.linalg.solve(stiffness[inner, inner], push)
-        weights, margins = settings.weights, settings.margins
+        weights = settings.weights
+        margins = settings.margins
         scalars = weights.acceleration, weights.collision, margins.scene, margins.self_collision, weights.hardness
         # The first bend adds the least cost. The second is done early, which keeps the shape of a tight approach.
         bends = np.vstack([self.profile.T, 1 - (1 - self.profile.T) ** 2])
         self._costs = _native.PathCosts(bends, lower, upper, joint_weights, *scalars)
 
     def straight(self, start: Array, end: Array) -> Array:
+        """Return the path along the line between two configurations."""
         return start + self.profile * (end - start)
 
     def through(self, waypoints: Array) -> Array:
-        """Along straight segments, at the straight path's pace."""
+        """Return the path along straight segments between the waypoints, at the straight path's pace."""
         lengths = np.sqrt(np.square(np.diff(waypoints, axis=0)) @ self.joint_weights)
         along = np.concatenate([[0], np.cumsum(lengths)])
         return np.column_stack([np.interp(self.profile[:, 0] * along[-1], along, joint) for joint in waypoints.T])
 
     def bent(self, motions: list[Array], start: Array, ends: Array, collider: _native.Collider) -> Iterator[Array]:
-        """Recalled motions as paths between new ends: those whose knots are free first, then the cheaper.
+        """Yield recalled motions as paths between new ends: those whose knots are free first, then the cheaper.
 
         Args:
             motions: The states of each, shape (T + 1, 2n).
@@ -59,7 +61,7 @@ class PathShaper:
 
 
 def in_turn(*streams: Iterable[Array]) -> Iterator[Array]:
-    """One from each stream, round and round. None is asked for a path before its turn."""
+    """Yield a path from each stream in turn. No stream is asked for one before it is needed."""
     waiting = deque(map(iter, streams))
     while waiting:
         if (path := next(stream := waiting.popleft(), None)) is not None:
@@ -68,7 +70,7 @@ def in_turn(*streams: Iterable[Array]) -> Iterator[Array]:
 
 
 def distinct(paths: Iterable[Array]) -> Iterator[Array]:
-    """Leave out each path that runs close to an earlier one, since it would meet the same fate."""
+    """Yield the paths but those that run close to an earlier one, from which DDP would reach the same result."""
     earlier: list[Array] = []
     for path in paths:
         if all(np.abs(path - other).max() > SAME_WAY for other in earlier):

@@ -77,11 +77,14 @@ class RegionSampler:
 
     def __init__(self, region: Region, field: str, ik: InverseKinematics) -> None:
         """`field` names the region in messages."""
-        self.region, self.field, self.ik = region, field, ik
+        self.region = region
+        self.field = field
+        self.ik = ik
         arm = ik.arm
         names = arm.robot.joint_names
         self.named = np.zeros(arm.n, dtype=bool)
-        self.lower, self.upper = arm.lower.copy(), arm.upper.copy()
+        self.lower = arm.lower.copy()
+        self.upper = arm.upper.copy()
         for name, span in region.joints.items():
             if name not in names:
                 raise InputError(f"{field}.joints: '{name}' is not a free joint. {suggest(name, names)}")
@@ -90,9 +93,11 @@ class RegionSampler:
             if low > high:
                 limits = f"[{arm.lower[joint]:.5g}, {arm.upper[joint]:.5g}]"
                 raise InputError(f"{field}.joints.{name}: {span} lies outside the joint's limits {limits}.")
-            self.named[joint], self.lower[joint], self.upper[joint] = True, low, high
+            self.named[joint] = True
+            self.lower[joint], self.upper[joint] = low, high
 
     def draw(self, rng: np.random.Generator, collider: _native.Collider) -> Array:
+        """Return a free posture that the arm can hold, or raise InputError with the reason why there is none."""
         refused: Counter[str] = Counter()
         for attempt in range(TARGET_TRIES if self.region.region else POSTURE_TRIES):
             if self.region.region:
@@ -125,7 +130,8 @@ class RegionSampler:
         return bool((np.abs(arm.dynamics.gravity(q[None])) < 0.9 * arm.robot.effort).all())
 
     def _postures(self, rng: np.random.Generator, count: int) -> Array:
-        postures, named = self.ik.random_postures(rng, count), self.named
+        postures = self.ik.random_postures(rng, count)
+        named = self.named
         postures[:, named] = rng.uniform(self.lower[named], self.upper[named], (count, int(named.sum())))
         return postures
 

@@ -7,7 +7,8 @@ import crocoddyl
 import numpy as np
 
 from motionmem.motion import Query, Scene, Trajectory
-from motionmem.tasks.arm import recall, requests, stock, teacher, validity
+from motionmem.motion.curve import Curve
+from motionmem.tasks.arm import curve, recall, requests, stock, teacher, validity
 from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.horizon import ArmHorizon
@@ -15,10 +16,11 @@ from motionmem.tasks.arm.pictures import ArmPictures
 from motionmem.tasks.arm.scenarios import GoalSeries
 from motionmem.tasks.capabilities import Fused, MoveItFiles, Summarised, TaskSummary
 from motionmem.tasks.control import Scenario
+from motionmem.tasks.curves import Curved
 from motionmem.world.robots.robot import Robot
 
 
-class ArmTask(ArmBase, MoveItFiles, Summarised, Fused):
+class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved):
     """A state is (q, v) over `arm.robot.joint_names`, and a control is their torques.
 
     A goal is n joint positions, the hand's position (3 values), or its position and quaternion x, y, z, w (7).
@@ -38,6 +40,9 @@ class ArmTask(ArmBase, MoveItFiles, Summarised, Fused):
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         return recall.rank_guesses(self, query, recalled)
+
+    def make_curve(self, query: Query, trajectory: Trajectory) -> Curve | str:
+        return curve.make_curve(self, query, trajectory)
 
     def make_horizon(self) -> ArmHorizon:
         return ArmHorizon(

@@ -20,7 +20,7 @@ class Problem(NamedTuple):
 
 
 def find_problems(folder: str | PathLike[str]) -> list[Problem]:
-    """Every `sceneNNNN.yaml` with its `requestNNNN.yaml`, in `folder` and below, by family and then number."""
+    """Return each `sceneNNNN.yaml` with its `requestNNNN.yaml`, in `folder` and below, by family and number."""
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is not a folder. Give one that holds sceneNNNN.yaml and requestNNNN.yaml pairs.")
     found: dict[tuple[Path, int, str], dict[str, Path]] = {}
