@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pinocchio as pin
 import pytest
+import trimesh
 import yaml
 from commands import ARM, JOINTS, tool_pose
 
@@ -88,6 +89,35 @@ def test_an_inline_scene_equals_its_file(load):
     assert load(inline).scene.table == pytest.approx(load("scene: scene.yaml").scene.table)
 
 
+def test_a_scene_lists_files_and_any_obstacle(load, tmp_path):
+    trimesh.creation.box((0.2, 0.1, 0.3)).export(tmp_path / "crate.stl")
+    np.save(tmp_path / "seen.npy", [[1.0, 0, 0], [1, 0.1, 0]])
+    scene = load("""scene:
+      - scene.yaml
+      - {file: crate.stl, position: [0, 1, 0.15], orientation: [0, 0, 1, 1]}
+      - {file: seen.npy, size: 0.02, name: clutter}
+      - {shape: plane, position: [0, 0, -1]}
+      - {shape: cone, size: [0.1, 0.3], position: [-1, 0, 0]}""").scene
+    assert [each.shape for each in scene] == ["box", "cylinder", "mesh", "points", "plane", "cone"]
+    crate, cloud = scene.obstacles[2:4]
+    assert (crate.name, cloud.name, cloud.size) == ("crate", "clutter", (0.02,))
+    assert crate.pose == pytest.approx((0, 1, 0.15, 0, 0, 0.5**0.5, 0.5**0.5))
+    assert np.ptp(crate.geometry.points, axis=0) == pytest.approx((0.2, 0.1, 0.3))
+
+
+def test_the_base_stands_where_the_task_file_or_its_scene_puts_it(load, tmp_path):
+    base = "{joint_names: [mount], transforms: [{translation: [1, 2, 0], rotation: [0, 0, 0, 1]}]}"
+    (tmp_path / "moved.yaml").write_text(f"robot_state: {{multi_dof_joint_state: {base}}}")
+    at_origin = load("goal: {frame: tool}").goal_at(np.ones(6))
+    for task in (
+        load("goal: {frame: tool}\nscene: moved.yaml"),
+        load("goal: {frame: tool}", base={"position": [1, 2, 0]}),
+    ):
+        assert task.goal_at(np.ones(6)) - at_origin == pytest.approx([1, 2, 0])
+    with pytest.raises(mm.InputError, match="different places"):
+        load("scene: moved.yaml", base={"position": [1, 0, 0]})
+
+
 def test_limits_set_the_duration_and_leave_the_cost(load):
     query, found = mm.Query([0.0] * 12, [1, 0.5, 0, 0, 0, 0]), []
     for velocity in 0.5, 0.25:
@@ -123,6 +153,10 @@ def test_blank_keys_count_as_absent(load):
         ("scene: nowhere.yaml", "nowhere.yaml does not exist"),
         ("scene: {shape: sphere, size: 1}", "a list of obstacles"),
         ("scene: [{shape: sphere, size: 1}, {shape: box, size: [1, 1]}]", "'scene[1]': The size"),
+        ("scene: [{shape: mesh}]", "the 'file' of a mesh"),
+        ("scene: [{shape: box}]", "'size' is missing"),
+        ("scene: [{file: scene.yaml}]", "List a scene file as a bare path"),
+        ("scene: [{shape: box, sise: 1}]", "Did you mean 'size'?"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(load, text, message):

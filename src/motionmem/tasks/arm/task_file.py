@@ -6,47 +6,31 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from motionmem.errors import InputError, suggest
-from motionmem.motion import Obstacle, Scene
+from motionmem.motion import Scene
 from motionmem.tasks.arm.base import ArmSpec
 from motionmem.tasks.arm.regions import GOAL_TYPES
 from motionmem.tasks.arm.task import ArmTask
-from motionmem.tasks.settings import Settings
+from motionmem.tasks.arm.task_scene import ObstacleSpec, SceneSpec, load_task_scene
 from motionmem.world.robots.robot import Robot, load_robot
-from motionmem.world.robots.spec import FilePath, RobotSpec
-from motionmem.world.ros import Quaternion, Vector
-from motionmem.world.scenes.planning_scene import load_scene
-from motionmem.world.schema import Number, parse, without_blanks
+from motionmem.world.robots.spec import RobotSpec
+from motionmem.world.schema import parse, without_blanks
 from motionmem.world.text import read_document
 
-
-class ObstacleSpec(Settings):
-    """An Obstacle, written in the task file itself."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    shape: Annotated[str, BeforeValidator(lambda shape: str(shape).strip().lower())]
-    size: Number | list[Number]
-    position: Vector = (0, 0, 0)
-    orientation: Quaternion = (0, 0, 0, 1)
-    name: str = ""
+__all__ = ["ObstacleSpec", "TaskFile", "load_arm_file", "panda_shelf"]
 
 
 def _robot_block(value: Any) -> Any:
-    """A bare word is a robot's name, and a bare path is its URDF."""
+    """Return the block that a bare word, a robot's name, or a bare path, its file, stands for."""
     return {"urdf" if Path(value).suffix else "name": value} if isinstance(value, str) else value
 
 
-def _scene_block(value: Any) -> Any:
-    if isinstance(value, dict):
-        raise ValueError("give a scene file's path, or a list of obstacles like [{shape: sphere, size: 0.1}]")
-    return value
-
-
 class TaskFile(ArmSpec):
+    """The content of an arm's task file."""
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     robot: Annotated[RobotSpec, BeforeValidator(_robot_block)]
-    scene: Annotated[list[ObstacleSpec] | FilePath | None, BeforeValidator(_scene_block)] = None
+    scene: SceneSpec = None
 
     @model_validator(mode="before")
     @classmethod
@@ -64,18 +48,21 @@ def load_arm_file(document: Any, path: Path) -> ArmTask:
         robot = load_robot(content.robot, path.parent)
         _check_hand(content, robot)
         spec = ArmSpec(**{**fields, "name": content.name or (robot.name if path.stem == "task" else path.stem)})
-        return ArmTask(robot, _scene(content, robot, path.parent), spec)
+        scene = load_task_scene(content.scene, robot, path.parent)
+        return ArmTask(_placed(robot, content.robot, scene), scene, spec)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
 def panda_shelf() -> ArmTask:
+    """Return the built-in task `panda-shelf`."""
     path = Path(__file__).with_name("panda_shelf.yaml")
     return load_arm_file(read_document(path), path)
 
 
 def _check_hand(content: TaskFile, robot: Robot) -> None:
-    hand, frames = content.goal.frame, {frame.name: frame for frame in robot.model.frames}
+    hand = content.goal.frame
+    frames = {frame.name: frame for frame in robot.model.frames}
     if hand is None:
         if content.start.region:
             raise InputError("'start.region' is where the hand lies, so name one: goal: {type: joints, frame: tool0}")
@@ -86,13 +73,9 @@ def _check_hand(content: TaskFile, robot: Robot) -> None:
         raise InputError(f"'goal.frame': no free joint moves '{hand}'. Name a link at the arm's end.")
 
 
-def _scene(content: TaskFile, robot: Robot, folder: Path) -> Scene:
-    if isinstance(content.scene, Path):
-        return load_scene(folder / content.scene.expanduser(), robot)
-    obstacles = []
-    for number, each in enumerate(content.scene or []):
-        try:
-            obstacles.append(Obstacle(**dict(each)))
-        except InputError as error:
-            raise InputError(f"'scene[{number}]': {error}") from error
-    return Scene(obstacles)
+def _placed(robot: Robot, spec: RobotSpec, scene: Scene) -> Robot:
+    """Return the robot with its base where the scene puts it, if the scene says."""
+    placed = robot if scene.state.base_pose is None else robot.with_base(scene.state.base_pose)
+    if spec.base and placed is not robot:
+        raise InputError("'robot.base' and the scene's 'robot_state' put the base in different places. Remove one.")
+    return placed
