@@ -23,6 +23,7 @@ NEIGHBOUR_TRIES = 2
 WORTH_REPLACING = 0.01  # the share of its cost that a solution must lose for another to count as cheaper
 EVIDENCE = 4  # the nearest wide searches, none of which may have gained for a query to go without one
 EXPLORATION = 0.05  # the share of queries that get a wide search whatever the evidence, to find new routes
+TIGHTENING = 0.03  # of the convergence tolerance, since regressors would learn what a loose solve leaves undone
 OUTLIER = 2.0  # times the median cost of its neighbours, past which a solution is suspected of a poor minimum
 
 
@@ -76,11 +77,13 @@ def teach(task: Task | CheckedTask, query: Query, rng: np.random.Generator, know
         nearest = order[: checked.task.recalled_neighbours]
         suspect = _outlying_cost(known.costs[nearest])
         sound = [known.trajectories[i] for i in nearest if not known.costs[i] > suspect]
-        searches = _from_neighbours(checked, query, sound[:1])
+        searches = [
+            _solve(checked, query, [guess], MAX_ITERATIONS // 2) for guess in _as_guesses(checked, query, sound[:1])
+        ]
         settled = searches and searches[0].best and searches[0].best.cost <= suspect
         if settled and _has_one_route(known.wide_searches[order]) and rng.uniform() > EXPLORATION:
             return _cheapest(searches)
-        searches += _from_neighbours(checked, query, sound[1:], NEIGHBOUR_TRIES - 1)
+        searches += _from_neighbours(checked, query, sound[1:], 1)
     elif known:
         searches = _from_neighbours(checked, query, known.near(checked, query))
     taught = _cheapest([*searches, _from_teacher(checked, query, rng, searches)])
@@ -146,6 +149,13 @@ def _is_cheaper(taught: Taught, cost: float) -> bool:
     return taught.cost is not None and taught.cost < cost - WORTH_REPLACING * abs(cost)
 
 
+def _as_guesses(task: CheckedTask, query: Query, recalled: list[Trajectory]) -> Iterable[Trajectory]:
+    """Return stored motions as the task adapts them, or else as they are, which is the quickest."""
+    if recalled and task.overrides("rank_guesses"):
+        return islice(task.rank_guesses(query, recalled), len(recalled))
+    return recalled
+
+
 def _from_neighbours(
     task: CheckedTask, query: Query, recalled: Sequence[Trajectory], tries: int = NEIGHBOUR_TRIES
 ) -> list[Search]:
@@ -159,7 +169,8 @@ def _from_teacher(task: CheckedTask, query: Query, rng: np.random.Generator, bef
 
 
 def _solve(task: CheckedTask, query: Query, guesses: Iterable[Trajectory], cap: int) -> Search:
-    return search(task, query, guesses, cap=cap)
+    tolerance = task.convergence_tolerance * (1 if task.overrides("teacher_guesses") else TIGHTENING)
+    return search(task, query, guesses, cap=cap, tolerance=tolerance)
 
 
 def _cheapest(searches: Sequence[Search]) -> Taught:
