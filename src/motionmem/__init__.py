@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from motionmem.mpc.policy import Policy as Policy
     from motionmem.simulation.loop import simulate as simulate
     from motionmem.tasks.base import Task as Task
+    from motionmem.tasks.moveit import load_query as load_query
     from motionmem.tasks.registry import load_task as load_task
     from motionmem.training.active import generate_actively as generate_actively
     from motionmem.training.train import train as train
@@ -53,6 +54,7 @@ _HOMES = {
     "world.scenes.planning_scene": ("load_scene",),
     "motion.curve": ("Curve",),
     "tasks.base": ("Task",),
+    "tasks.moveit": ("load_query",),
     "tasks.registry": ("load_task",),
     "datasets": ("Dataset", "create_dataset", "generate", "load_dataset", "refine"),
     "memory.memory": ("Memory",),
