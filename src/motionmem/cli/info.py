@@ -1,7 +1,8 @@
 """motionmem info"""
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from motionmem.world.robots.robot import Robot
 
 MOST_ROWS = 50
-KINDS = "Name a dataset, checkpoint, task, URDF, scene, request or folder of problems."
+KINDS = "Name a dataset, checkpoint, task, URDF, xacro, MJCF, scene, request or folder of problems."
 
 
 def info(
@@ -194,19 +195,42 @@ def _robot(robot: "Robot") -> None:
     print(
         f"Robot {robot.name}: {len(robot.joint_names)} joints, {len(robot.spheres)} spheres, {len(robot.pairs)} pairs"
     )
-    joints = [
-        (name, "continuous" if turns else f"{lower:.4g} to {upper:.4g}", f"{velocity:.4g}", f"{effort:.4g}")
-        for name, turns, lower, upper, velocity, effort in zip(
-            robot.joint_names, robot.continuous, robot.lower, robot.upper, robot.velocity, robot.effort, strict=True
-        )
+    soft = (robot.lower > robot.hard_lower) | (robot.upper < robot.hard_upper)
+    ranges = [
+        "continuous" if turns else f"{lower:.4g} to {upper:.4g}{' (soft)' * bool(is_soft)}"
+        for turns, lower, upper, is_soft in zip(robot.continuous, robot.lower, robot.upper, soft, strict=True)
     ]
-    common.print_table("", ["joint", "position", "velocity", "effort"], joints)
-    if fits := [(link, str(fit.count), f"{1e3 * fit.overshoot:.0f}") for link, fit in robot.fit.items()]:
-        common.print_table("", ["link", "spheres", "sticking out, mm"], fits)
+    columns: dict[str, Sequence[str]] = {"joint": robot.joint_names, "position": ranges}
+    for name in ("velocity", "acceleration", "jerk", "effort", "friction", "damping"):
+        cells = [f"{value:.4g}" if 0 < value < math.inf else "" for value in getattr(robot, name)]
+        if any(cells):
+            columns[name] = cells
+    common.print_table("", list(columns), list(zip(*columns.values(), strict=True)))
+    links = [
+        (link, _shapes(robot, link), str(fit.count), f"{1e3 * fit.overshoot:.0f}") for link, fit in robot.fit.items()
+    ]
+    if links:
+        common.print_table("", ["link", "shapes", "spheres", "sticking out, mm"], links, words=2)
+    if (robot.velocity_scaling, robot.acceleration_scaling) != (1, 1):
+        print(f"Default scaling: velocity {robot.velocity_scaling:g}, acceleration {robot.acceleration_scaling:g}")
+    if robot.groups:
+        print(f"Groups: {', '.join(name + ' (in use)' * (name == robot.group) for name in robot.groups)}")
+    if robot.base_pose[:6].any():
+        print(f"Base: at {_numbers(robot.base_pose[:3])}, with the orientation {_numbers(robot.base_pose[3:])}")
     if robot.locked:
         print(f"Locked: {', '.join(f'{name} at {value:.3g}' for name, value in robot.locked.items())}")
     for note in robot.notes:
         print(f"Note: {note}")
+
+
+def _shapes(robot: "Robot", link: str) -> str:
+    """Return a link's kinds of shape. A mesh has its size too, which shows whether its unit is right."""
+    words = []
+    for shape in (each for each in robot.shapes if each.link == link):
+        vertices = shape.vertices
+        size = f" of {(vertices.max(axis=0) - vertices.min(axis=0)).max():.3g} m" if len(vertices) else ""
+        words.append(shape.kind + size)
+    return ", ".join(list(dict.fromkeys(words))[:4])
 
 
 def _scene(scene: "Scene") -> None:
