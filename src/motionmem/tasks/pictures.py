@@ -136,7 +136,7 @@ class Pictures:
         return Stage(query.scene or Scene())
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
-        """Return when a motion first hits an obstacle, s, and where, shape (3,). The animation marks it."""
+        """Return when a motion first touches something, s, and where, shape (3,). The animation marks it."""
         return None
 
     def grid(self) -> Grid | None:

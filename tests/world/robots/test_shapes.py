@@ -121,3 +121,13 @@ def test_links_that_touch_only_rarely_stay_paired(load):
     # The rods meet only with both joints at the ends of their range, which no random posture comes near.
     body = joint("a", "base", link=rod(0.3)) + joint("b", "a", link=rod(0.3)) + joint("c", "b", link=rod(0.3))
     assert load(body.replace('"-2"', '"-2.07"')).link_pairs == (("a_link", "c_link"),)
+
+
+def test_a_link_that_stays_inside_another_is_not_checked_against_it(load):
+    def cube(side):
+        return f'{INERTIAL}<collision><geometry><box size="{side} {side} {side}"/></geometry></collision>'
+
+    body = joint("a", "base", link=cube(0.5)) + joint("b", "a", link=cube(0.02)) + joint("c", "b", link=cube(0.02))
+    robot = load(body.replace('".3 0 0"', '".05 0 0"'), fit={"tolerance": 0.2})
+    assert robot.link_pairs == ()
+    assert any("not checked against each other: a_link with c_link" in note for note in robot.notes)

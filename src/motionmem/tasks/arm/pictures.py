@@ -8,17 +8,22 @@ from motionmem.tasks.pictures import DrawnSpheres, Grid, Mark, Part, Pictures, S
 from motionmem.world.robots.collider import SWEEP_STEP, make_collider
 from motionmem.world.robots.robot import Robot
 
-MOST_STEPS = 200  # between two knots, in the search for a contact
+_HALVINGS = 8  # of the step between two knots, in the search for a contact
 # The map of Dantec's thesis, chapter 7: targets in the plane x = 0.7, in metres from the base.
-MAP_X, MAP_YS, MAP_ZS = 0.7, np.linspace(0.1, 0.5, 13), np.linspace(-0.2, 0.2, 9)
+MAP_X = 0.7
+MAP_YS = np.linspace(0.1, 0.5, 13)
+MAP_ZS = np.linspace(-0.2, 0.2, 9)
 MAP_START = np.array([0.65, 0.6, 0.0])  # the hand, on the pole's left
 
 
 class ArmPictures(Pictures):
+    """An arm in its scene, with the body nearest its hand marked."""
+
     trace_labels = ("hand x, m", "hand y, m")
 
     def __init__(self, task: ArmBase) -> None:
-        self.task, robot = task, task.arm.robot
+        self.task = task
+        robot = task.arm.robot
         self._collider = make_collider(robot)
         joints = robot.spheres.joint
         hand = task.arm.hand.poses(robot.home[None])[0, :3]
@@ -31,28 +36,51 @@ class ArmPictures(Pictures):
         )
 
     def robot(self, query: Query) -> Robot:
-        return self.task.arm.robot
+        return self.task.arm_for(query).robot
+
+    def trace(self, query: Query, xs: Array) -> Array:
+        return self.task.arm_for(query).hand.poses(xs[:, : self.task.arm.n])[:, :3]
 
     def stage(self, query: Query) -> Stage:
-        goal = self.task.arm.hand.poses(query.goal[None])[0] if self.task.in_joints else query.goal
+        target = self._target(query)
+        ahead = target - self.robot(query).base_pose[:3]
         # From behind the arm's shoulder, where a shelf shows its open side.
-        azimuth = float(np.degrees(np.arctan2(goal[1], goal[0]))) - 125
-        return Stage(self.task.scene_of(query), goal[None, :3], view=(azimuth, 22.0))
+        azimuth = float(np.degrees(np.arctan2(ahead[1], ahead[0]))) - 125
+        return Stage(self.task.scene_of(query), target[None], view=(azimuth, 22.0))
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
-        collider, path, times = self.task.collider(query), trajectory.xs[:, : self.task.arm.n], trajectory.times
-        for knot in range(len(path) - 1):
-            steps = min(int(np.abs(path[knot + 1] - path[knot]).max() / SWEEP_STEP) + 2, MOST_STEPS)
-            for share in np.linspace(0, 1, steps):
-                q = path[knot] + share * (path[knot + 1] - path[knot])
-                distance, sphere, _, _ = collider.nearest(q, False)
-                if distance < 0:
-                    return float(times[knot] + share * trajectory.dts[knot]), collider.centres(q)[sphere]
-        return None
+        collider = self.task.collider(query)
+        path = trajectory.xs[:, : self.task.arm.n]
+        found = collider.first_collision(path, SWEEP_STEP)
+        if found < 0:
+            return None
+        knot = min(found, len(path) - 2)
+        step = path[knot + 1] - path[knot]
+        free, touching = 0.0, 1.0
+        for _ in range(_HALVINGS):
+            share = (free + touching) / 2
+            if collider.first_collision(np.array([path[knot], path[knot] + share * step]), SWEEP_STEP) < 0:
+                free = share
+            else:
+                touching = share
+        q = path[knot] + touching * step
+        centres = collider.centres(q)
+        sphere = collider.nearest(q, True)[1]
+        # The spheres of a held object come after the robot's, and the hand stands for them.
+        point = centres[sphere] if 0 <= sphere < len(centres) else self.trace(query, q[None])[0]
+        return float(trajectory.times[knot] + touching * trajectory.dts[knot]), point
+
+    def _target(self, query: Query) -> Array:
+        """Return where the goal puts the hand, shape (3,)."""
+        goal = self.task.goal_of(query)
+        return self.trace(query, goal[None])[0] if self.task.in_joints else goal[:3]
 
 
 class PolePictures(ArmPictures):
-    trace_axes, trace_labels = (1, 0), ("hand y, m", "hand x, m")
+    """Talos and its pole, with a view from above and the iteration map."""
+
+    trace_axes = (1, 0)
+    trace_labels = ("hand y, m", "hand x, m")
 
     def __init__(self, task: ArmBase) -> None:
         super().__init__(task)
@@ -62,7 +90,7 @@ class PolePictures(ArmPictures):
 
     def stage(self, query: Query) -> Stage:
         foot = self._pole.position[2] - self._pole.size[1] / 2
-        return Stage(self.task.scene_of(query), query.goal[None], floor=foot, view=(25.0, 22.0), close_up=True)
+        return Stage(self.task.scene_of(query), self._target(query)[None], floor=foot, view=(25.0, 22.0), close_up=True)
 
     def grid(self) -> Grid | None:
         task = self.task

@@ -52,6 +52,27 @@ class Geometry:
         corners = np.concatenate([self.triangles, *balls]).reshape(-1, 3)
         return mesh_tree(corners, np.arange(len(corners), dtype=np.int64).reshape(-1, 3))
 
+    @cached_property
+    def samples(self) -> Array:
+        """A few points of it, in the link's frame, shape (k, 3)."""
+        return np.concatenate([self.given[:, :3], self.triangles[:: len(self.triangles) // 50 + 1, 0]])
+
+    def contains(self, points: Array) -> bool:
+        """Return whether any point, shape (k, 3), in the link's frame, lies inside one of its primitives."""
+        for shape, _ in self.shapes:
+            local = np.abs((points - shape.origin.translation) @ shape.origin.rotation)
+            if shape.kind == "box":
+                inside = (local < shape.size / 2).all(axis=1)
+            elif shape.kind == "mesh":
+                continue
+            else:
+                radial = np.hypot(local[:, 0], local[:, 1])
+                beyond = np.maximum(local[:, 2] - shape.size[1:].sum() / 2, 0)
+                inside = (np.hypot(radial, beyond) < shape.size[0]) & ((beyond == 0) | (shape.kind != "cylinder"))
+            if inside.any():
+                return True
+        return False
+
 
 def gather_geometry(
     description: Description, urdf: Urdf, sources: Sources, spec: RobotSpec, need_meshes: bool, notes: list[str]

@@ -91,7 +91,20 @@ class PairChooser:
     def _mostly_touch(self, a: Geometry, b: Geometry) -> bool:
         """Return whether two links touch at home, or in most of a few postures."""
         touches = (len(self._contacts_at(a, b, posture)) > 0 for posture in range(_FEW_POSTURES))
-        return next(touches) or sum(touches) > _FEW_POSTURES / 2
+        return next(touches) or sum(touches) > _FEW_POSTURES / 2 or self._inside(a, b, 0)
+
+    def _mostly_inside(self, a: Geometry, b: Geometry) -> bool:
+        """Return whether two links overlap as solids at home, and in most of a few other postures."""
+        inside = (self._inside(a, b, posture) for posture in range(_FEW_POSTURES))
+        return next(inside) and sum(inside) > _FEW_POSTURES / 2
+
+    def _inside(self, a: Geometry, b: Geometry, posture: int) -> bool:
+        """Return whether a part of one link lies within a primitive of the other, though no surfaces need cross."""
+        for outer, inner in ((a, b), (b, a)):
+            relative = np.linalg.solve(self.poses[outer.name][posture], self.poses[inner.name][posture])
+            if outer.contains(inner.samples @ relative[:3, :3].T + relative[:3, 3]):
+                return True
+        return False
 
     def choose(self, spheres: dict[str, Array]) -> Choice:
         """The pairs of `spheres`, which are rows of centre and radius in each link's frame, numbered in link order."""
@@ -129,6 +142,9 @@ class PairChooser:
                 colliding.append((a.name, b.name))
             pairs.append(np.argwhere(keep) + np.array([starts[a.name], starts[b.name]]))
 
+        touching += [(a.name, b.name) for a, b in self._candidates if _fitted(a, b) and self._mostly_inside(a, b)]
+        touching = list(dict.fromkeys(touching))
+        checked = [(a.name, b.name) for a, b in self._candidates if (a.name, b.name) not in touching]
         found = (
             (touching, "These links touch in most postures, and are not checked against each other: {}."),
             # A floating robot is checked on its sphere pairs alone.
@@ -136,7 +152,6 @@ class PairChooser:
             (colliding, "At home the robot collides with itself: {}. Set 'posture', or disable the pairs in an SRDF."),
         )
         notes = [text.format(listed(" with ".join(pair) for pair in links)) for links, text in found if links]
-        checked = [(a.name, b.name) for a, b in self._candidates if (a.name, b.name) not in touching]
         return Choice(np.concatenate(pairs), crowded, notes, (*checked, *self._adjacent))
 
     def _contacts_at(self, a: Geometry, b: Geometry, posture: int) -> Array:
