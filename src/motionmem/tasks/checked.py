@@ -15,6 +15,7 @@ from motionmem.ocp import problems, validity
 from motionmem.ocp.model_errors import wrap_python_models
 from motionmem.ocp.work import Tally
 from motionmem.tasks.base import Task
+from motionmem.tasks.capabilities import MoveItFiles
 
 
 class CheckedTask:
@@ -55,6 +56,8 @@ class CheckedTask:
     def check_query(self, query: Query) -> None:
         if not isinstance(query, Query):
             raise InputError(f"Expected a motionmem.Query, but got {type(query).__name__}.")
+        if not query.plain and not isinstance(self.task, MoveItFiles):
+            raise InputError(f"The query has {', '.join(query.extras())}, which only an arm's task can honour.")
         if not self.overrides("check_query"):
             self._check_sizes(query)
         self._call("check_query", object, query)
