@@ -22,6 +22,7 @@ def test_soft_limits_narrow_the_range_and_are_named(load):
     assert (robot.lower.tolist(), robot.upper.tolist(), robot.home.tolist()) == ([0.5, -2], [2, 2], [0.5, 0])
     assert (robot.hard_lower.tolist(), robot.model.lowerPositionLimit.tolist()) == ([-2, -2], [0.5, -2])
     assert robot.limit_words(0).startswith("soft limits [0.5, 2]")
+    assert noted(robot, "Home is moved inside the soft limits of a.")
     assert robot.limit_words(1) == "joint limits [-2, 2]"
     assert load(body, limits={"position": {"a": [-1, 1]}}).lower[0] == -1
     with pytest.raises(InputError, match=r"soft limits of joint 'a', 2\.2 to 2\.5, leave it no range"):

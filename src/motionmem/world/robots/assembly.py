@@ -12,7 +12,7 @@ from motionmem.motion import Array
 from motionmem.motion.arrays import finite_vector
 from motionmem.world.robots.description import Body, Description, Frame, LockedJoint, pack_inertia, pack_placement
 from motionmem.world.robots.dynamics import complete_dynamics
-from motionmem.world.robots.joints import Joints, choose_joints, setting
+from motionmem.world.robots.joints import Joints, choose_joints, listed, setting
 from motionmem.world.robots.limits import add_limits
 from motionmem.world.robots.limits_file import LimitsFile, merge_limits, read_limits_file
 from motionmem.world.robots.planar import add_virtual_joint, planar_names, split_planar_joints, with_coordinates
@@ -49,6 +49,8 @@ def describe(spec: RobotSpec, base: Path, need_meshes: bool) -> Description:
     _check_moving(joints, files)
     description = _weld(urdf, joints, spec, srdf.armature if sources.rotors else {})
     description = add_limits(description, urdf, spec.limits)
+    if past := [b.name for b in description.bodies if b.soft_limits and b.home != np.clip(b.home, *b.soft_limits)]:
+        notes.append(f"Home is moved inside the soft limits of {listed(past)}.")
     if spec.base:
         description = with_base(description, unit_pose((*spec.base.position, *spec.base.orientation), "'robot.base'"))
     description = complete_dynamics(description, urdf.reach, notes)
