@@ -11,6 +11,7 @@ import safetensors.numpy
 
 from motionmem.errors import StorageError
 from motionmem.storage import check_writable, folder_kind, read_bundle, write_bundle
+from motionmem.storage.files import write_atomically
 from motionmem.storage.folders import writing
 from motionmem.storage.manifest import write_manifest
 
@@ -29,6 +30,18 @@ def load(folder):
 def folder(tmp_path):
     save(tmp_path / "new" / "checkpoint")
     return tmp_path / "new" / "checkpoint"
+
+
+def test_two_writers_in_one_folder_each_get_their_own_file(tmp_path, monkeypatch):
+    fsync = os.fsync
+
+    def interrupt(descriptor):
+        monkeypatch.setattr(os, "fsync", fsync)
+        write_atomically(tmp_path / "second", b"2")
+
+    monkeypatch.setattr(os, "fsync", interrupt)
+    write_atomically(tmp_path / "first", b"1")
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"first": b"1", "second": b"2"}
 
 
 def test_other_programs_can_read_a_bundle(tmp_path):

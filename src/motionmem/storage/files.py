@@ -4,6 +4,7 @@ import contextlib
 import errno
 import hashlib
 import os
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,16 +16,15 @@ from motionmem.errors import StorageError
 
 Arrays = Mapping[str, np.ndarray]
 
-# One name serves, because only the holder of the folder's lock writes. The next write replaces what a crash left.
+# How the name of a file begins while it is written. The next holder of a folder's lock removes what a crash left.
 PARTIAL = ".motionmem-partial"
 NAME_DIGITS = 16
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace `path`, so that after any crash it holds either its old content or the new."""
-    partial = path.with_name(PARTIAL)
+    partial = path.with_name(f"{PARTIAL}-{uuid.uuid4().hex}")
     try:
-        partial.unlink(missing_ok=True)
         with partial.open("xb") as file:
             file.write(content)
             file.flush()

@@ -22,7 +22,7 @@ DATA_FILES = {
 }
 
 _FORMAT = re.compile(rb'"format"\s*:\s*"motionmem-(dataset|checkpoint)"')
-_CLUTTER = {LOCK, PARTIAL, ".DS_Store", ".gitignore", ".gitkeep", "lost+found"}
+_CLUTTER = {LOCK, ".DS_Store", ".gitignore", ".gitkeep", "lost+found"}
 
 
 def as_folder(path: str | Path) -> Path:
@@ -60,7 +60,7 @@ def check_writable(folder: str | Path, kind: str) -> None:
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         if nearest != folder or (found := folder_kind(folder)) == kind:
             return
-        others = sorted({path.name for path in folder.iterdir()} - _CLUTTER)
+        others = sorted({path.name for path in folder.iterdir() if not path.name.startswith(PARTIAL)} - _CLUTTER)
     except OSError as error:
         raise write_error(folder, error) from error
     if others:
@@ -85,6 +85,9 @@ def writing(folder: Path, kind: str) -> Iterator[None]:
         raise write_error(folder, error) from error
     try:
         check_writable(folder, kind)  # Another writer may have come and gone since the first look.
+        for partial in folder.glob(f"{PARTIAL}*"):
+            with contextlib.suppress(OSError):
+                partial.unlink()
         yield
     finally:
         with contextlib.suppress(OSError):
