@@ -5,7 +5,6 @@ A script is checked by the function `check_NAME`, so one that has none fails.
 
 import re
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
@@ -23,9 +22,6 @@ RELEASED = [path for path in sorted(ROOT.glob("tests/fixtures/examples-*/*.py"))
 @pytest.mark.parametrize("script", PRESENT + RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_an_example_does_what_it_says(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if script in RELEASED:
-        shutil.copytree(ARM, tmp_path / "arm")
-        script = shutil.copy(script, tmp_path / script.name)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", [str(script), *arguments])
