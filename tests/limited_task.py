@@ -6,7 +6,7 @@ import numpy as np
 
 import motionmem as mm
 
-SPEED = 1.2  # rad/s
+SPEED = 2.8  # rad/s
 
 
 class Limited(mm.Task):
