@@ -36,6 +36,9 @@ void bind_paths() {
         return bp::make_tuple(to_matrix(xs), to_matrix(us), duration);
       });
 
+  bp::def("smooth_samples", +[](const Rows& samples, const Vector& v0, double step, Index width) {
+    return curve_to_tuple(smooth_samples(samples, v0, {step, width}));
+  });
   bp::def("curve_from_rest", +[](const Dynamics& dynamics, const Rows& polygon, const Rows& limits, double shortest,
                                  double least_step, Index most_steps) {
     return curve_to_tuple(curve_from_rest(dynamics, polygon, rate_limits_from(limits), shortest, least_step, most_steps));

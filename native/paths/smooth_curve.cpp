@@ -3,17 +3,16 @@
 namespace motionmem {
 
 namespace {
-constexpr Index kPathIntervals = 48;
 constexpr Index kSplinePadding = 3;  // a quartic B-spline is at rest where four control points are equal
 constexpr Index kMostSamples = 100'000;
 constexpr int kEasings = 4;
 
-// A motion in equal steps, as offsets from its first configuration, so that a joint at rest stays exactly so.
+// A motion in equal steps.
 struct Samples {
-  Rows offsets;
+  Rows q;
   std::vector<Index> intervals;  // the path's interval that each lies in
 
-  Index steps() const { return offsets.rows() - 1; }
+  Index steps() const { return q.rows() - 1; }
 };
 
 double interval_seconds(const BlendedPath& path, const Vector& x, Index i) {
@@ -27,9 +26,10 @@ double path_seconds(const BlendedPath& path, const Vector& x) {
 }
 
 Samples sample_motion(const BlendedPath& path, const Vector& x, double step, double shortest) {
-  const double count = std::max({std::ceil(path_seconds(path, x) / step - 1e-9), std::ceil(shortest / step) - kSplinePadding, 1.0});
+  const double fewest = std::max(std::ceil(shortest / step) - kSplinePadding, 1.0);
+  const double count = std::max(std::ceil(path_seconds(path, x) / step - 1e-9), fewest);
   if (!(count < kMostSamples)) throw std::overflow_error("the motion is too slow to sample");
-  Samples samples{(path.q.row(path.size()) - path.q.row(0)).replicate(Index(count) + 1, 1), {}};
+  Samples samples{path.q.row(path.size()).replicate(Index(count) + 1, 1), {}};
   samples.intervals.assign(count + 1, path.size() - 1);
   double begins = 0;
   for (Index i = 0, k = 0; i < path.size(); ++i) {
@@ -37,7 +37,7 @@ Samples sample_motion(const BlendedPath& path, const Vector& x, double step, dou
     const double rate = std::sqrt(x[i]), gain = (x[i + 1] - x[i]) / (2 * path.steps[i]);
     for (; k < samples.steps() && k * step < ends; ++k) {
       const double t = k * step - begins, s = t * (rate + gain * t / 2);
-      samples.offsets.row(k) = (path.q.row(i) - path.q.row(0)) + s * (path.dq.row(i) + s / 2 * path.ddq.row(i));
+      samples.q.row(k) = path.q.row(i) + s * (path.dq.row(i) + s / 2 * path.ddq.row(i));
       samples.intervals[k] = i;
     }
     begins = ends;
@@ -48,7 +48,7 @@ Samples sample_motion(const BlendedPath& path, const Vector& x, double step, dou
 // At each sample of a motion from rest to rest.
 Rows sampled_accelerations(const Samples& samples, double step) {
   const Index steps = samples.steps();
-  const Rows changes = (samples.offsets.bottomRows(steps) - samples.offsets.topRows(steps)) / (step * step);
+  const Rows changes = (samples.q.bottomRows(steps) - samples.q.topRows(steps)) / (step * step);
   Rows result = Rows::Zero(steps + 1, changes.cols());
   result.topRows(steps) += changes;
   result.bottomRows(steps) -= changes;
@@ -86,29 +86,6 @@ bool ease_swings(const Samples& samples, const Rows& accelerations, const Vector
   return eased;
 }
 
-SmoothCurve spline_through(const Samples& samples, const Rows& polygon, const Vector& v0, const Smoothing& smoothing) {
-  const auto [step, width] = smoothing;
-  const Index padding = kSplinePadding + width - 1, steps = samples.steps();
-  Rows padded(steps + 1 + 2 * padding, polygon.cols());
-  for (Index k = 0; k < padding; ++k) padded.row(k) = (k - padding) * step * v0.transpose();
-  padded.middleRows(padding, steps + 1) = samples.offsets;
-  padded.bottomRows(padding).rowwise() = samples.offsets.row(steps);
-
-  const Index controls = padded.rows() - width + 1, points = controls - kSplinePadding;
-  Rows means = Rows::Zero(controls, polygon.cols());
-  for (Index k = 0; k < width; ++k) means += padded.middleRows(k, controls);
-  means /= width;
-
-  const auto c = [&](Index k) { return means.middleRows(k, points); };
-  SmoothCurve curve{step, (c(0) + c(3) + 11 * (c(1) + c(2))) / 24, (c(3) - c(0) + 3 * (c(2) - c(1))) / (6 * step),
-                    ((c(3) - c(2)) - (c(1) - c(0))) / (2 * step * step)};
-  curve.q.rowwise() += polygon.row(0);
-  curve.q.row(points - 1) = polygon.row(polygon.rows() - 1);
-  curve.v.row(0) = v0;
-  curve.a.row(0).setZero();
-  return curve;
-}
-
 void check_curve_sizes(const Dynamics& dynamics, const Rows& polygon, const RateLimits& limits) {
   require_size(polygon.cols(), dynamics.size(), "q");
   for (const Vector* each : {&limits.velocity, &limits.acceleration, &limits.jerk, &limits.effort, &limits.torque_share}) {
@@ -118,10 +95,38 @@ void check_curve_sizes(const Dynamics& dynamics, const Rows& polygon, const Rate
 }
 }  // namespace
 
+SmoothCurve smooth_samples(const Rows& samples, const Vector& v0, const Smoothing& smoothing) {
+  const auto [step, width] = smoothing;
+  require_size(v0.size(), samples.cols(), "v0");
+  if (!(samples.rows() > 0 && width > 0)) throw std::invalid_argument("there is nothing to smooth");
+  if (samples.rows() + width > kMostSamples) throw std::overflow_error("the motion is too slow to sample");
+
+  // In offsets from the first sample, so that a joint at rest stays exactly so.
+  const Index padding = kSplinePadding + width - 1, last = samples.rows() - 1;
+  Rows padded(samples.rows() + 2 * padding, samples.cols());
+  for (Index k = 0; k < padding; ++k) padded.row(k) = (k - padding) * step * v0.transpose();
+  padded.middleRows(padding, samples.rows()) = samples.rowwise() - samples.row(0);
+  padded.bottomRows(padding).rowwise() = samples.row(last) - samples.row(0);
+
+  const Index controls = padded.rows() - width + 1, points = controls - kSplinePadding;
+  Rows means = Rows::Zero(controls, samples.cols());
+  for (Index k = 0; k < width; ++k) means += padded.middleRows(k, controls);
+  means /= width;
+
+  const auto c = [&](Index k) { return means.middleRows(k, points); };
+  SmoothCurve curve{step, (c(0) + c(3) + 11 * (c(1) + c(2))) / 24, (c(3) - c(0) + 3 * (c(2) - c(1))) / (6 * step),
+                    ((c(3) - c(2)) - (c(1) - c(0))) / (2 * step * step)};
+  curve.q.rowwise() += samples.row(0);
+  curve.q.row(points - 1) = samples.row(last);
+  curve.v.row(0) = v0;
+  curve.a.row(0).setZero();
+  return curve;
+}
+
 SmoothCurve curve_from_rest(const Dynamics& dynamics, const Rows& polygon, const RateLimits& limits, double shortest,
                             double least_step, Index most_steps) {
   check_curve_sizes(dynamics, polygon, limits);
-  const BlendedPath path(polygon, kPathIntervals);
+  const BlendedPath path(polygon);
   TimeOptimal timing(path, dynamics, limits);
   Vector x = timing.solve(0);
 
@@ -143,17 +148,16 @@ SmoothCurve curve_from_rest(const Dynamics& dynamics, const Rows& polygon, const
     if (width <= 2 || easing == kEasings || !ease_swings(samples, accelerations, gains, timing)) break;
     x = timing.solve(0);
   }
-  return spline_through(best, polygon, Vector::Zero(polygon.cols()), {step, best_width});
+  return smooth_samples(best.q, Vector::Zero(polygon.cols()), {step, best_width});
 }
 
 SmoothCurve curve_from_motion(const Dynamics& dynamics, const Rows& polygon, const RateLimits& limits, double shortest,
                               const Vector& v0, const Smoothing& smoothing) {
   check_curve_sizes(dynamics, polygon, limits);
   require_size(v0.size(), dynamics.size(), "v0");
-  if (!(smoothing.width > 0 && smoothing.width < kMostSamples)) throw std::invalid_argument("the width is out of range");
-  const BlendedPath path(polygon, kPathIntervals);
+  const BlendedPath path(polygon);
   const Vector x = TimeOptimal(path, dynamics, limits).solve(v0.squaredNorm() / path.dq.row(0).squaredNorm());
-  return spline_through(sample_motion(path, x, smoothing.step, shortest), polygon, v0, smoothing);
+  return smooth_samples(sample_motion(path, x, smoothing.step, shortest).q, v0, smoothing);
 }
 
 }  // namespace motionmem

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +78,7 @@ class Curve:
         times = np.clip(np.asarray(time, dtype=np.float64), 0, self.duration)
         piece = np.searchsorted(self.times[1:-1], times, side="right")
         share = ((times - self.times[piece]) / self._steps[piece, 0])[..., None]
-        values = self.coefficients(order)[:, piece]
+        values = coefficients(self, order)[:, piece]
         while len(values) > 1:
             values = values[:-1] + share * (values[1:] - values[:-1])
         if order == 3:
@@ -110,23 +110,6 @@ class Curve:
         advice = f"Use a rate of {enough} or more, or none" if enough else "Leave out the rate"
         raise InputError(f"At {rate:g} Hz {fault}. {advice}.")
 
-    def coefficients(self, order: int) -> Array:
-        """Return each piece's Bernstein coefficients, shape (6 - order, K - 1, n). The piece lies in their range."""
-        ends = self._ends
-        values = (_DERIVATIVES[order] @ ends.reshape(5, -1)).reshape(-1, *ends.shape[1:])
-        return values / self._steps**order if order else values + self.positions[:-1]
-
-    def through(self, times: Array) -> "Curve":
-        """Return the spline through this curve's samples at these times. It is not checked."""
-        return replace(
-            self, times=times, positions=self(times), velocities=self(times, 1), accelerations=self(times, 2)
-        )
-
-    def split(self, parts: int) -> "Curve":
-        """Return the same motion, with each piece cut into equal parts."""
-        inner = self.times[:-1, None] + self._steps * (np.arange(parts) / parts)
-        return self.through(np.append(inner, self.duration)) if parts > 1 else self
-
     def __eq__(self, other: object) -> bool:
         names = "joint_names", "times", "positions", "velocities", "accelerations", "held"
         return isinstance(other, Curve) and all(np.array_equal(getattr(self, n), getattr(other, n)) for n in names)
@@ -147,17 +130,43 @@ class Curve:
     def _ticks(self, rate: float) -> "Curve":
         # A message's time stamps are whole nanoseconds. Rounding them after sampling would show as jerk.
         times = (np.arange(max(math.ceil(self.duration * rate - 1e-6), 1) + 1) / rate).round(9)
-        return replace(self.through(np.append(times[:-1], self.duration)), times=times)
+        return replace(_through(self, np.append(times[:-1], self.duration)), times=times)
 
     def _sampling_fault(self, rate: float) -> str | None:
         sampled = self._ticks(rate)
         parts = min(math.ceil(1 / rate / CHECK_STEP), MAX_KNOTS // len(sampled.times) + 1)
-        probes = np.union1d(self.split(2).times, (fine := sampled.split(parts)).times)
+        probes = np.union1d(split(self, 2).times, (fine := split(sampled, parts)).times)
         error = np.abs(sampled(probes) - self(probes)).max()
         if not error <= TOLERANCE:
             return f"the motion would leave the path that was checked by {error:.2g} rad, and the limit is {TOLERANCE}"
         fault = self._check.fault(fine)
         return fault and f"the spline through the samples would not be valid: {fault}"
+
+
+def coefficients(curve: Curve, order: int) -> Array:
+    """Return a derivative's Bernstein coefficients, shape (6 - order, K - 1, n). Each piece lies in their range."""
+    ends = curve._ends
+    values = (_DERIVATIVES[order] @ ends.reshape(5, -1)).reshape(-1, *ends.shape[1:])
+    return values / curve._steps**order if order else values + curve.positions[:-1]
+
+
+def split(curve: Curve, parts: int) -> Curve:
+    """Return the same motion, with each piece cut into equal parts."""
+    inner = curve.times[:-1, None] + curve._steps * (np.arange(parts) / parts)
+    return _through(curve, np.append(inner, curve.duration)) if parts > 1 else curve
+
+
+def joined(first: Curve, second: Curve) -> Curve:
+    """Return one curve, then another that starts with its last point."""
+    names = "positions", "velocities", "accelerations"
+    points: dict[str, Any] = {name: np.vstack([getattr(first, name), getattr(second, name)[1:]]) for name in names}
+    return replace(first, times=np.append(first.times, first.duration + second.times[1:]).round(9), **points)
+
+
+def _through(curve: Curve, times: Array) -> Curve:
+    """Return the spline through a curve's samples at these times."""
+    q, v, a = (curve(times, order) for order in range(3))
+    return replace(curve, times=times, positions=q, velocities=v, accelerations=a)
 
 
 class TrajectoryWithCurve(Trajectory):

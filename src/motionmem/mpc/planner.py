@@ -69,6 +69,7 @@ class Planner:
         self._memory = memory
         self._fallback = fallback
         self._seed = seed
+        self._curved = memory.task if isinstance(memory.task, Curved) else None
         self._joint_names = tuple(memory.task.exported_joints() or ())
 
     def plan(self, query: Query, *, converge: bool = True) -> Plan:
@@ -76,7 +77,7 @@ class Planner:
 
         With `converge` off it returns the first valid iterate, which comes sooner and costs a little more.
         """
-        attempt = _Attempt(self._task, query, converge)
+        attempt = _Attempt(self._task, self._curved, query, converge)
         self._task.check_query(query)
         offered = recall(self._memory, query)
         warn_if_far(offered)
@@ -106,9 +107,10 @@ class Planner:
 class _Attempt:
     """The search for one query's trajectory, and for its curve if the task has curves."""
 
-    def __init__(self, task: CheckedTask, query: Query, converge: bool) -> None:
+    def __init__(self, task: CheckedTask, curved: Curved | None, query: Query, converge: bool) -> None:
         self.started = time.perf_counter()
         self.task = task
+        self.curved = curved
         self.query = query
         self.converge = converge
         self.found = Search()
@@ -117,15 +119,15 @@ class _Attempt:
 
     def solve(self, guesses: Iterable[Trajectory]) -> None:
         """Search from these guesses. A trajectory that has no valid curve counts as a failed guess."""
-        remaining, task = iter(guesses), self.task.task
+        remaining = iter(guesses)
         for _ in range(MOST_WITHOUT_CURVE):
             self.found = search(
                 self.task, self.query, remaining, converge=self.converge, started=self.started, after=self.found
             )
-            if self.found.best is None or not isinstance(task, Curved):
+            if self.found.best is None or self.curved is None:
                 return
             began = time.perf_counter()
-            result = task.make_curve(self.query, self.found.best.trajectory)
+            result = self.curved.make_curve(self.query, self.found.best.trajectory)
             self.curve_seconds += time.perf_counter() - began
             if isinstance(result, Curve):
                 self.curve = result

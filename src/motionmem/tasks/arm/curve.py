@@ -11,13 +11,13 @@ import numpy as np
 
 from motionmem import _native
 from motionmem.motion import MAX_KNOTS, Array, Query, Trajectory
-from motionmem.motion.curve import Curve
+from motionmem.motion.curve import Curve, joined
 from motionmem.tasks.arm import polygons
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.curve_check import ArmCurveCheck
 
 LEAST_STEP = 0.008  # s between points. An acceleration builds up over three, which samples at 100 Hz can follow.
-STILL = 1e-9  # rad/s or m/s
+STILL = 1e-9  # rad/s or m/s below which a start counts as at rest
 
 # The most that timing aims for, of the limits on velocity, acceleration, jerk and torque. The rest is room for the
 # spline through a controller's samples, which overshoots where a derivative changes fast.
@@ -27,6 +27,16 @@ JERK_AIM = 0.92
 TORQUE_AIM = 0.98
 
 SLOWDOWNS = (1.0, 0.95, 0.8, 0.5)  # of the speed, while a rate limit is exceeded
+
+
+class Aims(NamedTuple):
+    """What timing aims for. Each has shape (n,), and is infinite where there is no limit."""
+
+    velocity: Array
+    acceleration: Array
+    jerk: Array
+    effort: Array
+    torque_share: Array  # how much may be used of the torque that gravity leaves
 
 
 class Closeness(NamedTuple):
@@ -40,15 +50,14 @@ class Closeness(NamedTuple):
 
 
 CLOSENESSES = (
-    Closeness(thinning=0.25, parts=1, bend=0.5, smoothing=2e-2, steps=100),
+    Closeness(thinning=0.25, parts=1, bend=0.5, smoothing=2e-2, steps=128),
     Closeness(thinning=0.05, parts=2, bend=0.1, smoothing=4e-3, steps=200),
     Closeness(thinning=0.01, parts=4, bend=0.0, smoothing=5e-4, steps=500),
     Closeness(thinning=1e-4, parts=16, bend=0.0, smoothing=5e-5, steps=2000),
 )
 
-# For a moving start: how far the path runs straight on, as a share of the way that braking takes, and the share of the
-# rest over which it joins the knots. The last ones stop, and go back to the start.
-RUN_OUTS = ((0.0, 1.0), (0.6, 1.0), (1.2, 1.0), (1.2, 0.25), (1.2, 0.0), (2.5, 0.0))
+# For a moving start: how far the path keeps its direction, as shares of the way that braking takes.
+LEAD_INS = (0.25, 0.6, 1.2, 2.0)
 
 
 def make_curve(task: ArmBase, query: Query, trajectory: Trajectory) -> Curve | str:
@@ -82,59 +91,87 @@ class _CurveMaker:
 
     def from_rest(self) -> Iterator[Curve | str]:
         for closeness in CLOSENESSES:
-            polygon = self.tidied(polygons.ending_at(self.knots, self.end, closeness.bend), closeness)
-            if len(polygon) == 1:
-                rest = np.zeros((2, self.arm.n))
-                curve = self.curve(self.shortest, np.array([self.q0, self.end]), rest, rest.copy())
-                yield self.check.fault(curve) or curve
-                return
-            for slowdown in SLOWDOWNS:
-                aims = self.aims(closeness, self.pace, slowdown)
-                sampling = self.shortest, LEAST_STEP, closeness.steps
-                curve = self.curve(*_native.curve_from_rest(self.arm.dynamics, polygon, aims, *sampling))
-                if not (fault := self.check.rate_fault(curve)):
-                    break
-            yield fault or self.check.path_fault(curve) or curve
+            yield self.along(self.path(closeness), closeness)
 
     def from_motion(self) -> Iterator[Curve | str]:
+        closeness = CLOSENESSES[0]
+        for curve in self.without_stopping(closeness):
+            yield self.check.fault(curve) or curve
+
         # The pace is only an aim, so an arm that has no room to brake at it may use all of its limits.
-        for closeness in CLOSENESSES[::2]:
-            for pace in dict.fromkeys([self.pace, 1.0]):
-                for run_out, joining in RUN_OUTS:
-                    curve = self.running_out(closeness, self.aims(closeness, pace, 1.0), run_out, joining)
-                    fault = self.check.fault(curve)
-                    yield f"the arm cannot brake from its start: {fault}" if fault else curve
+        for pace, slowdown in (self.pace, 1.0), (self.pace, 0.7), (1.0, 1.0):
+            stop = self.stopping(self.aims(closeness, pace, slowdown))
+            if not (fault := self.check.fault(stop)):
+                break
+        else:
+            yield f"the arm cannot brake from its start: {fault}"
+            return
+        for joining, closeness in (1.0, CLOSENESSES[0]), (0.25, CLOSENESSES[1]), *((0.0, c) for c in CLOSENESSES[1:]):
+            rest = self.along(polygons.starting_at(self.path(closeness), stop.positions[-1], joining), closeness)
+            yield rest if isinstance(rest, str) else joined(stop, rest)
 
-    def running_out(self, closeness: Closeness, aims: Array, run_out: float, joining: float) -> Curve:
-        """Return an unchecked curve that goes straight on from a moving start, then joins the knots."""
-        _, acceleration, jerk, _, _ = aims
-        jerky = np.isfinite(jerk)
-        width = math.ceil((2 * acceleration[jerky] / jerk[jerky]).max(initial=LEAST_STEP) / LEAST_STEP)
-        first = self.q0 + self.v0 * (width / 2 + 1) * LEAST_STEP  # smoothing makes the curve run behind by this
-        way = self.v0 * max(run_out * self.braking_time(aims) / 2, LEAST_STEP)
-        straight = first + np.outer([0.0, 0.5, 0.9] if run_out > 1 else [0.0], way)
-        path = polygons.starting_at(polygons.ending_at(self.knots, self.end, closeness.bend), first + way, joining)
-        polygon = np.vstack([straight, first + way, self.tidied(path, closeness)[1:]])
-        polygon = polygons.divided(polygon, 1 + (len(polygon) == 2))
-        smoothing = self.v0, LEAST_STEP, width
-        return self.curve(*_native.curve_from_motion(self.arm.dynamics, polygon, aims, self.shortest, *smoothing))
+    def along(self, path: Array, closeness: Closeness) -> Curve | str:
+        """Return a checked curve from rest to rest along a path, or its fault."""
+        polygon = self.tidied(path, closeness)
+        if len(polygon) == 1:
+            rest = np.zeros((2, self.arm.n))
+            still = self.curve(self.shortest, path[[0, -1]], rest, rest.copy(), start=path[0])
+            return self.check.fault(still) or still
+        for slowdown in SLOWDOWNS:
+            aims = self.aims(closeness, self.pace, slowdown)
+            sampling = self.shortest, LEAST_STEP, closeness.steps
+            points = _native.curve_from_rest(self.arm.dynamics, polygon, np.array(aims), *sampling)
+            curve = self.curve(*points, start=path[0])
+            if not (fault := self.check.rate_fault(curve)):
+                break
+        return fault or self.check.path_fault(curve) or curve
 
-    def braking_time(self, aims: Array) -> float:
-        """Return how long stopping on a straight line takes, s, if the inertia stays as it is at the start."""
-        _, acceleration, _, effort, share = aims
+    def without_stopping(self, closeness: Closeness) -> Iterator[Curve]:
+        """Yield unchecked curves that turn from a moving start onto the knots' path, each wider than the last."""
+        aims = self.aims(closeness, self.pace, 1.0)
+        width = _least_width(2 * aims.acceleration, aims.jerk)  # a joint may go from braking to speeding up at once
+        sampling = self.shortest, self.v0, LEAST_STEP, width
+        path = self.tidied(self.path(closeness), closeness)
+        braking = self.braking_times(aims).max() / 2
+        for seconds in sorted({max(share * braking, LEAST_STEP) for share in LEAD_INS}):
+            polygon = polygons.leading_in(path, self.first_sample(width), seconds * self.v0)
+            points = _native.curve_from_motion(self.arm.dynamics, polygon, np.array(aims), *sampling)
+            yield self.curve(*points, start=self.q0)
+
+    def stopping(self, aims: Aims) -> Curve:
+        """Return an unchecked curve on which each joint brakes from the start as hard as it may."""
+        # Below this time, the jerk limit leaves no time to build up the deceleration.
+        seconds = np.maximum(self.braking_times(aims), np.sqrt(np.abs(self.v0) / aims.jerk)).clip(min=LEAST_STEP)
+        if seconds.max() > MAX_KNOTS * LEAST_STEP:
+            raise OverflowError
+        width = _least_width(np.abs(self.v0) / seconds, aims.jerk)
+        t = np.minimum(LEAST_STEP * np.arange(seconds.max() / LEAST_STEP + 1)[:, None], seconds)
+        samples = self.first_sample(width) + self.v0 * (t - t**2 / (2 * seconds))
+        return self.curve(*_native.smooth_samples(samples, self.v0, LEAST_STEP, width), start=self.q0)
+
+    def first_sample(self, width: int) -> Array:
+        """Return where a motion must begin for its curve to begin at the start, since smoothing delays it."""
+        return self.q0 + self.v0 * (width / 2 + 1) * LEAST_STEP
+
+    def braking_times(self, aims: Aims) -> Array:
+        """Return how long each joint takes to stop, s, if the arm's inertia stays as it is at the start."""
         zero = np.zeros(self.arm.n)
         gravity, braking = self.check.torques(np.array([self.q0] * 2), np.array([zero] * 2), np.array([zero, -self.v0]))
         push = braking - gravity
-        spare = share * np.maximum(effort - np.sign(push) * gravity, 0.01 * effort)
-        return float(max((np.abs(self.v0) / acceleration).max(), (np.abs(push) / spare).max()))
+        spare = aims.torque_share * np.maximum(aims.effort - np.sign(push) * gravity, 0.01 * aims.effort)
+        return np.maximum(np.abs(self.v0) / aims.acceleration, (np.abs(push) / spare).max())
+
+    def path(self, closeness: Closeness) -> Array:
+        """Return the knots' path, to the exact goal."""
+        return polygons.ending_at(self.knots, self.end, closeness.bend)
 
     def tidied(self, path: Array, closeness: Closeness) -> Array:
-        """Return a path as a polygon within the position limits: a single point, or three or more."""
+        """Return a path as a polygon within the position limits, which is one point if it has no length."""
         polygon = polygons.thinned(np.minimum(np.maximum(path, self.check.lower), self.check.upper), closeness.thinning)
-        return polygons.divided(polygon, max(closeness.parts, 1 + (len(polygon) == 2)))
+        return polygons.divided(polygon, closeness.parts)
 
-    def aims(self, closeness: Closeness, pace: float, slowdown: float) -> Array:
-        """Return the velocities, accelerations, jerks and torques to time for, and the share of the spare torque."""
+    def aims(self, closeness: Closeness, pace: float, slowdown: float) -> Aims:
+        """Return what to time for. `slowdown` is a factor on the speed."""
         robot, check = self.arm.robot, self.check
         velocity = min(pace, VELOCITY_AIM * check.velocity_scaling) * slowdown * robot.velocity
         acceleration = min(pace, ACCELERATION_AIM * check.acceleration_scaling) * slowdown**2 * robot.acceleration
@@ -145,10 +182,16 @@ class _CurveMaker:
         # Where a joint has no acceleration limit to scale, its torque beyond gravity is scaled instead.
         scaling = np.where(np.isfinite(robot.acceleration), 1.0, check.acceleration_scaling)
         share = np.minimum(pace, TORQUE_AIM * scaling) * slowdown**2
-        return np.array([velocity, np.minimum(acceleration, gentle), jerk, robot.effort, share])
+        return Aims(velocity, np.minimum(acceleration, gentle), jerk, robot.effort, share)
 
-    def curve(self, step: float, q: Array, v: Array, a: Array) -> Curve:
-        q[0] = self.q0
-        v[0] = self.v0
+    def curve(self, step: float, q: Array, v: Array, a: Array, *, start: Array) -> Curve:
+        """Return the curve through points in equal steps. The first is set to `start`, to undo rounding."""
+        q[0] = start
         times = (np.arange(len(q)) * step).round(9)
         return Curve(self.arm.robot.joint_names, times, q, v, a, self.held, _check=self.check)
+
+
+def _least_width(change: Array, jerk: Array) -> int:
+    """Return over how many steps a change in acceleration must be spread to keep the jerk limits."""
+    limited = np.isfinite(jerk)
+    return math.ceil((change[limited] / jerk[limited]).max(initial=LEAST_STEP) / LEAST_STEP)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from motionmem.motion import Array, Query
-from motionmem.motion.curve import Curve
+from motionmem.motion.curve import Curve, coefficients, split
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.world.robots.collider import SWEEP_STEP
 
@@ -54,14 +54,14 @@ class ArmCurveCheck:
         for order, (what, limits) in enumerate(self._limits.items(), start=1):
             if limits.min() == np.inf:
                 continue
-            values = curve.coefficients(order)
+            values = coefficients(curve, order)
             if not (np.abs(values) <= limits * (1 + ROUNDING)).all():
                 return self.arm.rate_fault(values, limits, what) or f"its {what} is not finite"
         return self._torque_fault(curve)
 
     def path_fault(self, curve: Curve) -> str | None:
         """Return how a curve leaves the position limits, breaks a path constraint, or collides."""
-        values = curve.coefficients(0)
+        values = coefficients(curve, 0)
         if (values < self.lower - POSITION_SLACK).any() or (values > self.upper + POSITION_SLACK).any():
             return self.arm.position_fault(values, start=curve.positions[0])
         return self._constraint_fault(curve) or self._collision(curve)
@@ -80,20 +80,20 @@ class ArmCurveCheck:
         if not self.query.path:
             return None
         parts = int(np.abs(np.diff(curve.positions, axis=0)).max() / SWEEP_STEP) + 1
-        return self.task.path_fault(self.query, curve.split(parts).positions)
+        return self.task.path_fault(self.query, split(curve, parts).positions)
 
     def _collision(self, curve: Curve) -> str | None:
         collider = self.task.collider(self.query)
         for _ in range(TIGHTENINGS):
             # A piece strays from its chord by at most an eighth of its acceleration times its duration squared.
-            strays = np.abs(curve.coefficients(2)).max(axis=0) * (np.square(np.diff(curve.times)) / 8)[:, None]
+            strays = np.abs(coefficients(curve, 2)).max(axis=0) * (np.square(np.diff(curve.times)) / 8)[:, None]
             piece = collider.first_collision(curve.positions, SWEEP_STEP, strays)
             if piece < 0:
                 return None
             when = curve.times[piece]
             if collider.first_collision(curve.positions, SWEEP_STEP) >= 0:
                 break
-            curve = curve.split(4)
+            curve = split(curve, 4)
         return f"it collides after {when:.2f} s"
 
     def __reduce__(self) -> tuple[Any, ...]:

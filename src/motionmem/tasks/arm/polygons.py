@@ -1,10 +1,13 @@
 """The polygons that an arm's curve is made along. Each is its corners' configurations, shape (k, n)."""
 
+import math
+
 import numpy as np
 
 from motionmem.motion import Array
 
 SAME_POINT = 1e-12  # rad or m
+LEAD_IN_SIDES = 12
 
 
 def lengths_along(polygon: Array) -> Array:
@@ -61,3 +64,17 @@ def starting_at(polygon: Array, start: Array, share: float) -> Array:
         distances = np.linalg.norm(polygon - start, axis=1)
         polygon = polygon[distances[lengths_along(polygon) <= 2 * distances[0]].argmin() :]
     return ending_at(polygon[::-1], start, share)[::-1]
+
+
+def leading_in(polygon: Array, start: Array, way: Array) -> Array:
+    """Return a polygon that leaves a new start along `way`, and curves into the old one about three such ways on."""
+    along = lengths_along(polygon)
+    joint = min(int(np.searchsorted(along, math.dist(start, polygon[0]) + 3 * math.hypot(*way))), len(polygon) - 1)
+    end = polygon[joint]
+    onward = polygon[joint + 1] - end if joint + 1 < len(polygon) else np.zeros_like(end)
+    arrival = onward * math.dist(start, end) / 3 / max(math.hypot(*onward), SAME_POINT)
+    # A cubic Bezier curve. Its first sample is replaced by one that lies exactly along the way.
+    t = (np.arange(LEAD_IN_SIDES)[:, None] + 0.5) / LEAD_IN_SIDES
+    offsets = 3 * (1 - t) ** 2 * t * way + 3 * (1 - t) * t**2 * (end - arrival - start) + t**3 * (end - start)
+    offsets[0] = 3 * t[0] * way
+    return np.vstack([start, start + offsets, polygon[joint:]])
