@@ -1,12 +1,16 @@
 import csv
+import dataclasses
 import os
+import re
 
+import curves
 import numpy as np
 import pytest
 import yaml
 
 from motionmem.errors import InputError, StorageError
-from motionmem.motion import Trajectory
+from motionmem.motion import Query, Trajectory
+from motionmem.motion.curve import TrajectoryWithCurve
 from motionmem.world import check_export, write_trajectory
 
 NAMES = ["=1+1", "elbow, left"]
@@ -98,3 +102,73 @@ def test_a_failed_write_leaves_the_old_file(write, motion, monkeypatch):
     with pytest.raises(StorageError, match="No space"):
         write_trajectory(path, motion, NAMES)
     assert [each.read_text() for each in path.parent.iterdir()] == ["old"]
+
+
+@pytest.fixture(scope="module")
+def planned():
+    """Knots with their curve, on an arm with acceleration and jerk limits."""
+    task = curves.task(acceleration=8, jerk=200)
+    knots = curves.knots(task, curves.LEFT, curves.RIGHT)
+    curve = task.make_curve(Query([*curves.LEFT, *curves.REST], curves.RIGHT, []), knots)
+    return TrajectoryWithCurve(knots.xs, knots.us, knots.dts, curve)
+
+
+def read_spline(path):
+    """Return the controller's spline through a file's points, and the torques if it has them."""
+    if path.suffix == ".yaml":
+        points = yaml.safe_load(path.read_text())["points"]
+        times = [point["time_from_start"]["sec"] + 1e-9 * point["time_from_start"]["nanosec"] for point in points]
+        values = ([point[key] for point in points] for key in ("positions", "velocities", "accelerations"))
+        return curves.followed(times, *values), None
+    if path.suffix == ".csv":
+        table = np.loadtxt(path, delimiter=",", skiprows=1)
+        q, v, u, a = np.hsplit(table[:, 1:], 4)
+        return curves.followed(table[:, 0], q, v, a), u
+    with np.load(path) as saved:
+        times = np.append(0, saved["dts"].cumsum()).round(9)
+        return curves.followed(times, *np.hsplit(saved["xs"], 2), saved["accelerations"]), saved["us"]
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"), [("a.yaml", None), ("a.yaml", 125), ("a.csv", 100), ("a.csv", 997.3), ("a.npz", 250)]
+)
+def test_the_controllers_spline_gives_back_the_curve(tmp_path, planned, name, rate):
+    curve = planned.curve
+    write_trajectory(tmp_path / name, planned, curve.joint_names, rate)
+    spline, torques = read_spline(tmp_path / name)
+    times = np.linspace(0, spline.x[-1], 2000)
+    assert spline(times) == pytest.approx(curve(times), abs=1e-3 if rate else 1e-12)
+    assert (spline(times[-1]) == curves.RIGHT).all() and np.abs(spline(times[-1], 1)).max() < 1e-12
+    peaks = curves.peaks(spline)
+    assert max(peaks["velocity"], peaks["acceleration"] / 8, peaks["jerk"] / 200, peaks["torque"]) <= 1
+    if rate:
+        assert np.diff(spline.x) == pytest.approx(1 / rate, abs=2e-9)
+        assert 0 <= spline.x[-1] - curve.duration + 1e-9 < 1 / rate
+    if torques is not None:
+        ticks = spline.x[: len(torques)]
+        assert torques == pytest.approx(curves.torques(*(spline(ticks, order) for order in range(3))), abs=1e-6)
+
+
+def test_without_a_rate_npz_and_csv_keep_the_knots_of_a_plan(tmp_path, planned):
+    for name in "a.npz", "a.csv":
+        write_trajectory(tmp_path / name, planned, planned.curve.joint_names)
+    with np.load(tmp_path / "a.npz") as saved:
+        assert Trajectory(saved["xs"], saved["us"], saved["dts"]) == planned
+    assert (np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1)[:, 1:13] == planned.xs).all()
+
+
+def test_a_rate_too_low_for_the_curve_is_refused_with_one_that_works(tmp_path, planned):
+    with pytest.raises(InputError, match="At 2 Hz the motion would leave the path") as refusal:
+        write_trajectory(tmp_path / "a.yaml", planned, planned.curve.joint_names, 2)
+    assert not (tmp_path / "a.yaml").exists()
+    rate = int(re.search(r"rate of (\d+)", str(refusal.value))[1])
+    write_trajectory(tmp_path / "a.yaml", planned, planned.curve.joint_names, rate)
+    assert curves.peaks(read_spline(tmp_path / "a.yaml")[0])["jerk"] <= 200
+
+
+def test_a_message_leaves_out_the_joints_that_a_group_holds(tmp_path, planned):
+    curve = dataclasses.replace(planned.curve, held=("shoulder", "elbow"))
+    write_trajectory(tmp_path / "a.yaml", TrajectoryWithCurve(planned.xs, planned.us, planned.dts, curve), "abcdef")
+    message = yaml.safe_load((tmp_path / "a.yaml").read_text())
+    assert message["joint_names"] == list("adef")
+    assert message["points"][-1]["positions"] == curves.RIGHT[[0, 3, 4, 5]].tolist()
