@@ -89,6 +89,9 @@ class Timing:
     def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, float]:
         """The xs, us and duration that follow a path in equal time steps, at `pace` times the limits."""
 
+def smooth_samples(samples: Array, v0: Array, step: float, width: int, /) -> tuple[float, Array, Array, Array]:
+    """Return the time step and the q, v and a of the quartic B-spline through a moving average of the samples."""
+
 def curve_from_rest(
     dynamics: Dynamics, polygon: Array, limits: Array, shortest: float, least_step: float, most_steps: int, /
 ) -> tuple[float, Array, Array, Array]:
