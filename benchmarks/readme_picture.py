@@ -20,7 +20,8 @@ from motionmem.benchmark.report import write_report
 from motionmem.simulation.loop import simulate
 
 SECONDS = 16.0  # one period of the target's sweep, so that the picture loops
-FRAMES, SPEED = 64, 2.0
+FRAMES = 64
+SPEED = 2.0  # times real time
 WIDTH = 760  # pixels of the browser's window
 COLOURS = 56
 UNNOTICED = 14  # of 255: a pixel that changes by less keeps its colour, and so costs the file nothing
@@ -28,6 +29,7 @@ STYLE = ".pane p, nav { display: none } .pane { border-radius: 0 } .player .colu
 
 
 def film(report: Path) -> list[Image.Image]:
+    """Return screenshots of the report's first animation, evenly spaced in time."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": WIDTH, "height": 900}, reduced_motion="reduce")
@@ -42,9 +44,11 @@ def film(report: Path) -> list[Image.Image]:
 
 
 def save_gif(frames: list[Image.Image], path: Path) -> None:
+    """Write the frames as a small looping GIF."""
     sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[::8]]))
     palette = sample.quantize(COLOURS, Image.Quantize.FASTOCTREE)
-    shown, indexed = np.asarray(frames[0]), []
+    shown = np.asarray(frames[0])
+    indexed = []
     for frame in frames:
         changed = np.abs(np.asarray(frame, dtype=int) - shown).max(axis=2, keepdims=True) >= UNNOTICED
         # The background always comes back, or what has moved would leave specks on it.

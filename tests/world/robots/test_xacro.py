@@ -63,7 +63,7 @@ def test_a_fault_in_xacro_is_named(workspace, keys, message):
 
 
 def test_an_expansion_that_does_not_end_is_stopped(load, monkeypatch):
-    monkeypatch.setattr(conversion, "MAX_SECONDS", 1)
+    monkeypatch.setitem(conversion.MAX_SECONDS, "xacro", 1)
     macros = "".join(f'<xacro:macro name="m{i}">{f"<xacro:m{i + 1}/>" * 10}</xacro:macro>' for i in range(12))
     with pytest.raises(InputError, match="takes more than 1 s"):
         load(f'{macros}<xacro:macro name="m12"/><xacro:m0/>')

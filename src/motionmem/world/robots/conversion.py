@@ -15,20 +15,21 @@ from motionmem.errors import InputError, suggest
 from motionmem.world.robots.sources import Sources
 from motionmem.world.text import MAX_BYTES, read_text
 
-MAX_SECONDS = 10  # of processor time
+MAX_SECONDS = {"xacro": 10, "mjcf": 30}  # of processor time. MuJoCo loads the visual meshes too.
 MAX_MEMORY = 2**31
 
-_WAIT = 120  # s on the clock, for a reader that waits and uses no processor
+_WAIT = 300  # s on the clock, for a reader that waits and uses no processor
 _NAMESPACE = 'xmlns:xacro="http://www.ros.org/wiki/xacro"'
 
 
 def convert(path: Path, kind: str, **job: Any) -> dict[str, Any]:
     """Return the converter's result for a file of the format `kind`, "xacro" or "mjcf". `job` has its other inputs."""
-    job |= {"format": kind, "path": str(path.absolute()), "seconds": MAX_SECONDS, "bytes": MAX_MEMORY}
+    seconds = MAX_SECONDS[kind]
+    job |= {"format": kind, "path": str(path.absolute()), "seconds": seconds, "bytes": MAX_MEMORY}
     command = [sys.executable, "-P", str(Path(__file__).with_name("converter.py"))]
     # Threads reserve memory that would count against the limit.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MUJOCO_GL": "disable"}
-    too_much = f"{path} takes more than {MAX_SECONDS} s or {MAX_MEMORY >> 30} GB to read as {kind}, which is the limit."
+    too_much = f"{path} takes more than {seconds} s or {MAX_MEMORY >> 30} GB to read as {kind}, which is the limit."
     try:
         # MuJoCo writes its warnings to a log file in the working folder.
         with tempfile.TemporaryDirectory() as folder:
