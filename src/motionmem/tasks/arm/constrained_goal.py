@@ -32,7 +32,7 @@ class ConstrainedGoal(ArmGoal):
     Attributes:
         choices: The goals to choose from.
         path: The path constraints, or None.
-        path_bounds: Those as the solver keeps them, or None.
+        path_bounds: Those with a margin, onto which guesses are projected; or None.
         mobility: How readily each joint moves; zero outside the group. Shape (n,).
     """
 
@@ -45,6 +45,7 @@ class ConstrainedGoal(ArmGoal):
         self.path = ConstraintSet(arm, query.path) if query.path else None
         self._path_tables = [self.path.as_path()] if self.path else []
         self.path_bounds = self.path.native(*self._path_tables) if self.path else None
+        self._path_cost = self.path.native(*self._path_tables, self.path.as_tilt_preference()) if self.path else None
         self._limits = np.where(self.moving, [arm.lower, arm.upper], self.start)
         self._soft_limits = np.where(self.moving, [variant.ik.lower, variant.ik.upper], self.start)
         self._aims: dict[tuple[int, bool], tuple[_native.Constraints, _native.Constraints]] = {}
@@ -78,7 +79,7 @@ class ConstrainedGoal(ArmGoal):
 
     def update_problem(self, problem: ArmProblem, end: Array, duration: float) -> crocoddyl.ShootingProblem:
         at_end = self._aim(self._choice_at(end), self._search[0])[1]
-        return problem.update_constrained(self.query.x0, at_end, self.path_bounds, self.mobility, duration)
+        return problem.update_constrained(self.query.x0, at_end, self._path_cost, self.mobility, duration)
 
     def exact_end(self, q: Array) -> Array:
         end = super().exact_end(q)

@@ -29,9 +29,11 @@ FREE_ANGLE = 3.14  # rad; people write a half turn as this
 CENTRED = 0.1  # m or rad; a goal with no more tolerance than this is aimed at in its centre
 THIN = 0.03  # m; the solver sees a thinner sphere or cylinder as the box inside it, which has no curvature
 PATH_FORCE = 60.0  # the slope of a knot's penalty at a path constraint's true bound, per m or rad
+TILT_WEIGHT = 30.0  # of each knot
 
 # As native/rigid/constraints.hpp numbers them.
 _JOINT, _CONTINUOUS, _BOX, _SPHERE, _CYLINDER, _EULER, _ROTATION_VECTOR = range(7)
+_COLUMNS = 30
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
@@ -70,7 +72,7 @@ class ConstraintSet:
                 self._terms += [_position_term(number, joint, point, shape) for shape in each.region]
             else:
                 self._terms.append(_orientation_term(number, joint, placement, each))
-        self._exact = self.native(self._table(lambda term, room: (np.zeros(3), 0.0), exact=True))
+        self._exact = self.native(_table(self._terms, lambda term, room: (np.zeros(3), 0.0)))
 
     def excess(self, q: Array) -> float:
         """Return the most by which a configuration lies outside a tolerance, m or rad."""
@@ -101,7 +103,24 @@ class ConstraintSet:
             margin = np.minimum(room / 2, 0.01 if _BOX <= term.kind <= _CYLINDER else 0.03)
             return margin, PATH_FORCE / margin
 
-        return self._table(inset)
+        return _table([_for_solver(term, False) for term in self._terms], inset)
+
+    def as_tilt_preference(self) -> Array:
+        """Return a table of gentle penalties on tilting by more than the larger tolerance, where z is a free axis.
+
+        Two Euler angles at their tolerances make a tilt 1.4 times as large. That is valid, but rarely what was meant.
+        Two squares, an eighth of a turn apart, stand for the circle.
+        """
+        terms = []
+        for term in self._terms:
+            if term.kind == _EULER and np.isinf(term.above[2]) and (tilt := term.above[:2].max()) < np.inf:
+                half = _bounds(0.88 * tilt, 0.88 * tilt)
+                for angle in (0, np.pi / 4):
+                    target = pin.XYZQUATToSE3(np.array(term.target)) * pin.exp6(np.array([0, 0, 0, 0, 0, angle]))
+                    terms.append(
+                        term._replace(number=len(terms), target=pin.SE3ToXYZQUAT(target), below=half, above=half)
+                    )
+        return _table(terms, lambda term, room: (np.zeros(3), TILT_WEIGHT))
 
     def as_goal(self, weights: Weights, centred: bool) -> Array:
         """Return the solver's table for ending well within the constraints if `centred`, or else just within."""
@@ -115,30 +134,13 @@ class ConstraintSet:
             # The penalty is as steep at the true bound as a plain goal's is at its tolerance.
             return margin, usual * np.maximum(1, TOLERANCE / margin)
 
-        return self._table(inset, centred=centred)
+        return _table([_for_solver(term, centred) for term in self._terms], inset, centred)
 
     def native(self, *tables: Array) -> _native.Constraints:
         """Return the constraints of all the tables together."""
         table = np.vstack(tables)
         table[:, 0] += np.repeat(np.cumsum([0, *map(len, tables[:-1])]), list(map(len, tables)))
         return _native.Constraints(self._kinematics, table)
-
-    def _table(self, inset: _Inset, exact: bool = False, centred: bool = False) -> Array:
-        rows = []
-        for term in self._terms:
-            term = term if exact else _for_solver(term, centred)
-            margin, weights = inset(term, np.minimum((term.below + term.above) / 2, 1e6))
-            lower = margin - term.below
-            upper = term.above - margin
-            if centred and term.kind <= _CONTINUOUS and max(term.below[0], term.above[0]) <= CENTRED:
-                # A joint's tolerances may differ, and its position is then not their middle.
-                lower[0] = upper[0] = 0
-                weights = inset(term, np.minimum(np.minimum(term.below, term.above), 1e6))[1]
-            if term.kind in (_SPHERE, _CYLINDER):
-                lower[0] = -np.inf
-            head = (term.number, term.kind, term.joint, *term.link, *term.target, *term.axes)
-            rows.append((*head, *lower, *upper, *np.broadcast_to(weights, 3)))
-        return np.array(rows, dtype=np.float64)
 
 
 def as_constraints(goal: Array, robot: Robot, frame: str | None) -> list[Constraint]:
@@ -150,6 +152,23 @@ def as_constraints(goal: Array, robot: Robot, frame: str | None) -> list[Constra
         return [position]
     # This cube of rotation vectors lies inside the ball that a plain goal allows.
     return [position, OrientationConstraint(frame, goal[3:], TOLERANCE / np.sqrt(3), axes=_IDENTITY[3:])]
+
+
+def _table(terms: Sequence[_Term], inset: _Inset, centred: bool = False) -> Array:
+    rows = []
+    for term in terms:
+        margin, weights = inset(term, np.minimum((term.below + term.above) / 2, 1e6))
+        lower = margin - term.below
+        upper = term.above - margin
+        if centred and term.kind <= _CONTINUOUS and max(term.below[0], term.above[0]) <= CENTRED:
+            # A joint's tolerances may differ, and its position is then not their middle.
+            lower[0] = upper[0] = 0
+            weights = inset(term, np.minimum(np.minimum(term.below, term.above), 1e6))[1]
+        if term.kind in (_SPHERE, _CYLINDER):
+            lower[0] = -np.inf
+        head = (term.number, term.kind, term.joint, *term.link, *term.target, *term.axes)
+        rows.append((*head, *lower, *upper, *np.broadcast_to(weights, 3)))
+    return np.array(rows, dtype=np.float64).reshape(-1, _COLUMNS)
 
 
 def _for_solver(term: _Term, centred: bool) -> _Term:
