@@ -1,6 +1,7 @@
 """motionmem mpc"""
 
 import contextlib
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,9 +9,10 @@ import typer
 
 from motionmem.cli import common
 from motionmem.cli.common import Checkpoint, JsonFile, OwnTask, Seed, figure
+from motionmem.errors import InputError
 
 if TYPE_CHECKING:
-    from motionmem.simulation.records import SimulationRun
+    from motionmem.simulation.records import SimulationRun, Ticks
 
 
 def mpc(
@@ -30,15 +32,25 @@ def mpc(
     json: JsonFile = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
     task: OwnTask = None,
+    interface: Annotated[str, typer.Option(metavar="torque|position", help="What an arm's motors take.")] = "torque",
+    friction: Annotated[bool, typer.Option("--friction", help="The joints have the URDF's friction.")] = False,
+    noise: Annotated[bool, typer.Option("--noise", help="The joints are measured with noise.")] = False,
+    keep: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="Save every tick's state and control.")] = None,
 ) -> None:
     """Run MPC in closed loop with MuJoCo."""
     from motionmem.checkpoints.checkpoint import load
-    from motionmem.simulation.loop import Disturbances, simulate
+    from motionmem.simulation.disturbances import Disturbances
+    from motionmem.simulation.loop import simulate
     from motionmem.simulation.viewer import Viewer
 
     common.check_output(json, "--json")
     common.check_output(report, "--report")
-    disturbances = Disturbances(delay, payload, push, push_seconds=push_seconds, feedback=not no_feedback)
+    common.check_output(keep, "--keep")
+    if keep and keep.suffix != ".npz":
+        raise InputError(f"--keep writes NumPy's format, so its file must end in .npz, but it is '{keep.name}'.")
+    disturbances = Disturbances(
+        delay, payload, push, push_seconds=push_seconds, feedback=not no_feedback, friction=friction, noise=noise
+    )
     memory = load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:
         if viewer:
@@ -55,10 +67,15 @@ def mpc(
                 disturbances=disturbances,
                 viewer=viewer,
                 progress=update,
+                interface=interface,
+                keep=keep is not None,
             )
     if json:
         common.write_json(json, run.to_json())
     print_run(run)
+    if keep and run.ticks:
+        _write_ticks(keep, run.ticks)
+        print(f"Wrote {keep}")
     if report:
         from motionmem.benchmark.report import write_report
 
@@ -67,22 +84,25 @@ def mpc(
 
 
 def print_run(run: "SimulationRun") -> None:
+    """Print a run's measures as a table, then its faults."""
     import numpy as np
 
-    measures, milliseconds = run.measures, 1e3 * np.percentile(run.history.cycle_seconds, [50, 99])
+    measures = run.measures
+    milliseconds = 1e3 * np.percentile(run.history.cycle_seconds, [50, 99])
     rows = {
         "crossings completed": None
         if measures.crossings is None
         else f"{measures.crossings_completed} of {measures.crossings}",
         "median tracking error, m": measures.tracking_error,
         "least clearance, m": run.min_clearance,
+        "largest speed over its limit": run.speed_share,
         "fell": measures.fell,
         "steps": measures.steps,
         "distance, m": measures.distance,
         **{name.replace("_", " "): value for name, value in measures.extra.items()},
         "switches": run.switches,
         "largest torque step at a switch": run.switch_torque_step,
-        "late cycles": f"{run.late_cycles} of {run.cycles}",
+        "late cycles": f"{run.late_cycles} of {run.cycles}" if run.realtime else None,
         "failed cycles": run.failed_cycles or None,
         "cycle time, ms (median, 99%)": f"{milliseconds[0]:.2f}, {milliseconds[1]:.2f}",
     }
@@ -91,6 +111,17 @@ def print_run(run: "SimulationRun") -> None:
     common.print_table("", ("measure", "value"), [(k, _text(value)) for k, value in rows.items() if value is not None])
     for fault in run.faults:
         print(fault)
+
+
+def _write_ticks(path: Path, ticks: "Ticks") -> None:
+    import numpy as np
+
+    from motionmem.storage.files import write_atomically
+
+    stream = io.BytesIO()
+    np.savez(stream, **{name: values for name, values in ticks._asdict().items() if values is not None})
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path.resolve(), stream.getvalue())
 
 
 def _text(value: object) -> str:

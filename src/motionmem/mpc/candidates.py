@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol
 from motionmem import _native
 from motionmem.checkpoints.checkpoint import pack, unpack
 from motionmem.memory.memory import Memory, checked_task, recall
-from motionmem.motion import Query, Trajectory
+from motionmem.motion import Obstacle, Query, Scene, Trajectory
 from motionmem.mpc.horizons import improve, make_horizon
+from motionmem.ocp.joint_space import JointSpace, Payload
 from motionmem.parallel import Child, deserialise_task, serialise_task
 
 MOST_GUESSES = 5
@@ -20,6 +21,8 @@ ROUNDS = 4  # of refinement, for a guess that is not yet safe to take
 LARGEST_GAP = 1e-3
 START_TIMEOUT = 60.0  # s
 ANSWER_TIMEOUT = 10.0  # s
+
+_NO_PAYLOAD = Payload()
 
 
 class MemoryLost(Exception):
@@ -34,33 +37,40 @@ class Candidate(NamedTuple):
 
 
 class CandidateSource(Protocol):
-    """It works on one question at a time. Both methods may raise MemoryLost."""
+    """Finds a candidate for one query at a time. `ask` and `collect` may raise MemoryLost."""
 
     busy: bool
 
-    def ask(self, now: Query, time: float) -> None: ...
+    def ask(self, now: Query, time: float, payload: Payload = _NO_PAYLOAD) -> None: ...
     def collect(self, time: float) -> Candidate | None: ...
     def close(self) -> None: ...
 
 
 class Refiner:
-    """Answers a question, on a horizon of its own."""
+    """Recalls guesses for a query and refines them, on a horizon of its own."""
 
     def __init__(self, memory: Memory) -> None:
-        self.memory, self.horizon = memory, make_horizon(checked_task(memory))
+        self.memory = memory
+        self.horizon = make_horizon(checked_task(memory))
         assert self.horizon.candidate_search
-        self.settings, self._turn = self.horizon.candidate_search, 0
+        self.settings = self.horizon.candidate_search
+        self._turn = 0
 
-    def answer(self, now: Query, time: float) -> Candidate | None:
+    def answer(self, now: Query, time: float, payload: Payload = _NO_PAYLOAD) -> Candidate | None:
+        """Return the cheapest refined guess that is safe to take, or None if there is none."""
         horizon = self.horizon
+        if isinstance(horizon, JointSpace):
+            horizon.carry(payload)
         horizon.now = now
         horizon.aim(now, time)
         question = horizon.memory_query()
         if question is None:
             return None
-        guesses, found = recall(self.memory, question).guesses, []
+        guesses = recall(self.memory, question).guesses
+        found = []
         # The best guess is always tried. The others take turns, so that a robot that stays stuck meets them all.
-        best, others = list(islice(guesses, 1)), list(islice(guesses, MOST_GUESSES - 1))
+        best = list(islice(guesses, 1))
+        others = list(islice(guesses, MOST_GUESSES - 1))
         turns = min(self.settings.guesses - 1, len(others))
         self._turn += turns
         for guess in best + [others[(self._turn + i) % len(others)] for i in range(turns)]:
@@ -74,9 +84,8 @@ class Refiner:
         for _ in range(ROUNDS):
             plan = improve(horizon, plan, self.settings.iterations)
             # A plan with gaps looks cheaper than it is.
-            if _native.evaluate(horizon.solver.problem, plan.xs, plan.us)[
-                1
-            ] <= LARGEST_GAP and horizon.candidate_is_safe(plan):
+            gap, _ = _native.defects(horizon.solver.problem, plan.xs, plan.us)
+            if gap <= LARGEST_GAP and horizon.candidate_is_safe(plan):
                 return plan
         return None
 
@@ -85,14 +94,16 @@ class LockstepSource:
     """Answers in this process, and holds each answer back for a fixed time, so that runs repeat."""
 
     def __init__(self, memory: Memory) -> None:
-        self._refiner, self.busy = Refiner(memory), False
+        self.busy = False
+        self._refiner = Refiner(memory)
 
-    def ask(self, now: Query, time: float) -> None:
+    def ask(self, now: Query, time: float, payload: Payload = _NO_PAYLOAD) -> None:
         try:
-            self._answer = self._refiner.answer(now, time)
+            self._answer = self._refiner.answer(now, time, payload)
         except Exception as error:
             raise MemoryLost(_raised(error)) from error
-        self.busy, self._due = True, time + self._refiner.settings.latency - 1e-9
+        self.busy = True
+        self._due = time + self._refiner.settings.latency - 1e-9
 
     def collect(self, time: float) -> Candidate | None:
         if not self.busy or time < self._due:
@@ -112,7 +123,9 @@ class ProcessSource:
         parcel = serialise_task(memory.task), *pack(memory)
         self._questions: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Candidate | MemoryLost | None] = queue.SimpleQueue()
-        self.child, self.busy = Child(_serve), False
+        self.child = Child(_serve)
+        self.busy = False
+        self._scene: Scene | None = None
         self._thread = threading.Thread(target=self._relay, name="motionmem-candidates", daemon=True)
         self._thread.start()
         self._questions.put(parcel)
@@ -125,16 +138,19 @@ class ProcessSource:
                 raise MemoryLost(f"its process did not start within {START_TIMEOUT:g} s") from None
             raise
 
-    def ask(self, now: Query, time: float) -> None:
-        self.busy, self._asked = True, monotonic()
-        self._questions.put((now, time))
+    def ask(self, now: Query, time: float, payload: Payload = _NO_PAYLOAD) -> None:
+        self.busy = True
+        self._asked = monotonic()
+        self._questions.put((now.replace(scene=None), time, payload, _scene_change(self._scene, now.scene)))
+        self._scene = now.scene
 
     def collect(self, time: float) -> Candidate | None:
         if self._answers.empty():
             if self.busy and monotonic() - self._asked > ANSWER_TIMEOUT:
                 raise MemoryLost(f"it has not answered for {ANSWER_TIMEOUT:g} s")
             return None
-        self.busy, answer = False, self._answers.get()
+        self.busy = False
+        answer = self._answers.get()
         if isinstance(answer, MemoryLost):
             raise answer
         return answer
@@ -153,13 +169,43 @@ class ProcessSource:
             self._answers.put(MemoryLost("its process has ended"))
 
 
+class _SceneChange(NamedTuple):
+    """A scene as its difference from the last one sent. Pickling a whole large scene would hold up the control loop.
+
+    Attributes:
+        obstacles: Those that changed, by their index.
+        rest: The scene without its obstacles, or None if nothing at all changed.
+    """
+
+    obstacles: dict[int, Obstacle]
+    rest: Scene | None
+
+    def applied_to(self, last: Scene | None) -> Scene | None:
+        if self.rest is None or last is None:
+            return last
+        return self.rest.replace(obstacles=[self.obstacles.get(index, each) for index, each in enumerate(last)])
+
+
+def _scene_change(last: Scene | None, scene: Scene | None) -> _SceneChange | Scene | None:
+    """Return what to send so that a process which has `last` gets `scene`."""
+    if scene is last:
+        return _SceneChange({}, None)
+    if scene is None or last is None or len(scene) != len(last):
+        return scene
+    changed = {index: new for index, (old, new) in enumerate(zip(last, scene, strict=True)) if new is not old}
+    return _SceneChange(changed, scene.replace(obstacles=()))
+
+
 def _serve(connection: Connection) -> None:
     parcel, manifest, arrays = connection.recv()
     try:
         refiner = Refiner(unpack(deserialise_task(parcel), manifest, arrays))
         connection.send(None)
+        scene = None
         while True:
-            connection.send(refiner.answer(*connection.recv()))
+            now, time, payload, change = connection.recv()
+            scene = change.applied_to(scene) if isinstance(change, _SceneChange) else change
+            connection.send(refiner.answer(now.replace(scene=scene), time, payload))
     except Exception as error:
         connection.send(MemoryLost(_raised(error)))
 

@@ -9,15 +9,19 @@ import crocoddyl
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motionmem.errors import InputError, MotionMemError
+from motionmem.errors import InputError, MotionMemError, suggest
 from motionmem.memory.memory import Memory, checked_task, recall
-from motionmem.motion import Array, Obstacle, Query, Trajectory, finite_vector
+from motionmem.motion import Array, Obstacle, Query, Scene, Trajectory, finite_vector
+from motionmem.mpc import garbage
 from motionmem.mpc.candidates import Candidate, CandidateSource, LockstepSource, MemoryLost, ProcessSource
 from motionmem.mpc.horizons import improve, make_horizon
-from motionmem.mpc.policy import HOLD, Policy, checked_time, held, take_over
+from motionmem.mpc.policy import HOLD, Policy, checked_time, give_reference, held, mean_control, take_over
+from motionmem.mpc.reference import ReferenceGenerator
 from motionmem.mpc.switching import SwitchingRule
+from motionmem.ocp.joint_space import JointSpace, Payload, checked_payload
 from motionmem.parallel import NotSerialisable
 
+INTERFACES = ("torque", "position")
 MOST_FAULTS = 100  # that are kept
 
 Observer = Callable[[crocoddyl.ShootingProblem, Array, Array], None]
@@ -34,7 +38,14 @@ class Controller:
     """
 
     def __init__(
-        self, memory: Memory, *, use_memory: bool = True, switch: str = "smooth", lockstep: bool = False
+        self,
+        memory: Memory,
+        *,
+        use_memory: bool = True,
+        switch: str = "smooth",
+        lockstep: bool = False,
+        interface: str = "torque",
+        offset_free: bool = True,
     ) -> None:
         """Start the memory's process, and wait until it is ready.
 
@@ -42,12 +53,27 @@ class Controller:
             use_memory: With False, the memory gives only its task: plain MPC.
             switch: "smooth" fades into a clearly cheaper candidate; "hard" takes any cheaper one at once.
             lockstep: Run the memory inside `step`, with a fixed latency. Runs then repeat exactly, but steps block.
+            interface: "torque" if the robot is given `policy(x)`; "position" if an arm is given `policy.reference`.
+            offset_free: Estimate what an arm's model lacks, and allow for it. With False, the arm yields to a push.
         """
+        if interface not in INTERFACES:
+            raise InputError(f"There is no interface '{interface}'. {suggest(str(interface), INTERFACES)}")
         self._switching = SwitchingRule(switch)
         self._horizon = horizon = make_horizon(checked_task(memory))
+        self._memory = memory
         self.period = horizon.period
         self.faults: list[str] = []
-        self._memory = memory
+        self._joints = horizon if isinstance(horizon, JointSpace) else None
+        self._references = ReferenceGenerator(self._joints, self.period, HOLD) if self._joints else None
+        self._by_position = interface == "position"
+        if self._by_position:
+            self._arm("take positions")
+        self._offset_free = offset_free
+        self._lockstep = lockstep
+        self._payload = Payload()
+        self._measured: Query | None = None
+        self._freezer = object()
+        weakref.finalize(self, garbage.release, self._freezer)
         self._closed = False
         self._policy: Policy | None = None
         self._source: CandidateSource | None = None
@@ -78,19 +104,25 @@ class Controller:
         """
         if self._closed:
             raise InputError("This controller is closed. Make a new one.")
-        horizon, previous = self._horizon, self._policy
+        horizon = self._horizon
+        previous = self._policy
         x = finite_vector(x, "The state x", horizon.solver.problem.nx)
-        now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), scene)
+        now = Query(x, finite_vector(goal, "The goal", horizon.goal_size), self._as_scene(scene))
         time = checked_time(time) if time is not None else self._time + self.period if previous else 0.0
         horizon.check(now)
         if previous is None:
             self._origin = time
         elif time < self._time:
             raise InputError(f"The time {time:g} lies before the last step's, {self._time:g}. Use a steady clock.")
-        self._time = time
         try:
             with np.errstate(all="ignore"):
-                self._policy = self._cycle(now, time)
+                start, start_time = self._take_measurement(now, time)
+                policy = self._cycle(start, start_time)
+                if self._references:
+                    give_reference(
+                        policy, self._references.advance(x, time, policy.plan, start_time, self._by_position)
+                    )
+                self._policy = policy
         except Exception as error:
             fault = f"{type(error).__name__}: {str(error).rstrip('.')}"
             if previous is None:
@@ -99,12 +131,34 @@ class Controller:
                 self._report(f"The solve at {time - self._origin:.2f} s failed ({fault}). The last good policy holds.")
             self._policy = held(previous, time, fault)
         else:
-            self._ask(now, time - self._origin)
+            self._ask(start, start_time - self._origin)
+        self._measured = now
+        self._time = time
+        if previous is None and not self._lockstep:
+            garbage.freeze(self._freezer)
         return self._policy
+
+    def set_payload(
+        self, mass: float, centre: ArrayLike = (0, 0, 0), inertia: ArrayLike | None = None, *, frame: str | None = None
+    ) -> None:
+        """Declare what an arm carries from the next step on, in place of the last payload.
+
+        The masses of the scene's held objects count besides.
+
+        Args:
+            mass: In kg. Zero for none.
+            centre: The centre of mass in `frame`, m.
+            inertia: About the centre of mass, along the frame's axes, kg m^2, shape (3, 3). By default, a point's.
+            frame: A link or joint. By default the task's goal frame, or else the last joint.
+        """
+        payload = checked_payload(mass, centre, inertia, frame)
+        self._arm("have a declared payload").carry(payload)
+        self._payload = payload
 
     def close(self) -> None:
         """End the memory's process. Policies stay usable."""
         self._closed = True
+        garbage.release(self._freezer)
         if self._source:
             self._source.close()
 
@@ -114,9 +168,40 @@ class Controller:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _arm(self, purpose: str) -> JointSpace:
+        if self._joints is None:
+            raise InputError(f"Only a fixed-base arm can {purpose}, and {checked_task(self._memory).name} is none.")
+        return self._joints
+
+    def _as_scene(self, obstacles: Iterable[Obstacle] | None) -> Scene | None:
+        """Return the last step's own scene if this one equals it, so that nothing is prepared twice."""
+        last = self._measured.scene if self._measured else None
+        if obstacles is None:
+            return None
+        scene = obstacles if isinstance(obstacles, Scene) else Scene(obstacles)
+        return last if scene is last or scene == last else scene
+
+    def _take_measurement(self, now: Query, time: float) -> tuple[Query, float]:
+        """Learn from the measured state, and return the query and the time from which to plan."""
+        if not (self._policy and self._measured and self._joints and self._references):
+            return now, time
+        elapsed = time - self._time
+        if not self._by_position:
+            if self._offset_free and elapsed > 0:
+                torques = mean_control(self._policy, self._measured.x0, now.x0, self._time, time)
+                self._joints.estimate(self._measured.x0, now.x0, torques, elapsed)
+            return now, time
+        if not self._references.is_followed(now.x0, time, elapsed * self._offset_free):
+            self._report(f"At {time - self._origin:.2f} s the robot was far from its reference, which starts anew.")
+            self._references.restart(now.x0, time)
+        # A servo lags, so planning from what it measures would drag the reference back each cycle.
+        x, start_time = self._references.departure(time)
+        return now.replace(x0=x), max(start_time, self._policy.time)
+
     def _cycle(self, now: Query, time: float) -> Policy:
-        horizon, previous = self._horizon, self._policy
-        moved = previous is not None and now.scene is not horizon.now.scene and now.scene != horizon.now.scene
+        horizon = self._horizon
+        previous = self._policy
+        moved = previous is not None and now.scene is not horizon.now.scene
         horizon.now = now
         horizon.aim(now, time - self._origin)
         # A robot that has been braking is no longer on its old plan.
@@ -141,13 +226,14 @@ class Controller:
         policy.switched = better is not None
         if policy.switched:
             self._switching.note_switch(time)
-        if previous and (fade := self._switching.fade(time, self.period)):
+        if previous and not self._by_position and (fade := self._switching.fade(time, self.period)):
             take_over(policy, previous, now.x0, fade)
         return policy
 
     def _better_than(self, running: Trajectory, time: float) -> Trajectory | None:
-        """The memory's candidate, brought forward to now, if one has come and should replace the running plan."""
-        horizon, elapsed = self._horizon, time - self._origin
+        """Return the memory's candidate, brought forward to now, if it should replace the running plan."""
+        horizon = self._horizon
+        elapsed = time - self._origin
         try:
             candidate = self._source.collect(elapsed) if self._source else None
         except MemoryLost as error:
@@ -166,7 +252,7 @@ class Controller:
         if self._source and self._horizon.candidate_search and not self._source.busy and elapsed >= self._next_request:
             self._next_request = elapsed + self._horizon.candidate_search.interval - self.period / 2
             try:
-                self._source.ask(now, elapsed)
+                self._source.ask(now, elapsed, self._payload)
             except MemoryLost as error:
                 self._lose_memory(str(error))
 
@@ -203,5 +289,5 @@ def observe_cycles(controller: Controller, observer: Observer | None) -> None:
 
 
 def latest_candidate(controller: Controller) -> Trajectory | None:
-    """The memory's last offer, taken or not."""
+    """Return the memory's last candidate, taken or not."""
     return controller._candidate.plan if controller._candidate else None

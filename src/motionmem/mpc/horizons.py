@@ -5,6 +5,7 @@ import numpy as np
 from motionmem import _native
 from motionmem.errors import TaskError
 from motionmem.motion import Query, Trajectory
+from motionmem.mpc.gait import GaitHorizon, has_schedule
 from motionmem.ocp import problems
 from motionmem.ocp.horizon import Horizon
 from motionmem.tasks.capabilities import Controlled
@@ -12,8 +13,9 @@ from motionmem.tasks.checked import CheckedTask
 
 
 def make_horizon(task: CheckedTask) -> Horizon:
+    """Return a new horizon for the task."""
     if not isinstance(task.task, Controlled):
-        return PlanningHorizon(task)
+        return GaitHorizon(task) if has_schedule(task.problem(task.example)) else PlanningHorizon(task)
     horizon = task.task.make_horizon()
     if not isinstance(horizon, Horizon):
         raise TaskError(f"{type(task.task).__name__}.make_horizon() returned {type(horizon).__name__}, not a Horizon.")
@@ -21,7 +23,7 @@ def make_horizon(task: CheckedTask) -> Horizon:
 
 
 def improve(horizon: Horizon, guess: Trajectory, iterations: int) -> Trajectory:
-    """Run DDP on the horizon from a guess. Raises ArithmeticError if it diverges."""
+    """Return the plan that DDP makes from a guess. Raises ArithmeticError if it diverges."""
     solver = horizon.solver
     _native.solve(solver, guess.xs, guess.us, iterations, False, horizon.regularisation)
     xs, us = _native.iterate(solver)
@@ -41,11 +43,6 @@ class PlanningHorizon(Horizon):
         self.goal_size = len(task.example.goal)
         self._build(task.example)
         self.period = float(self.dts[0])
-        if not self.period > 0 or len({model.nu for model in self.solver.problem.runningModels}) > 1:
-            raise TaskError(
-                f"{task.name}'s knots differ in their controls, so its problem cannot recede as it stands. "
-                "Give the task a make_horizon() method; docs/mpc.md shows how."
-            )
 
     def aim(self, now: Query, time: float) -> None:
         if now.scene != self._built.scene or not np.array_equal(now.goal, self._built.goal):
@@ -55,4 +52,5 @@ class PlanningHorizon(Horizon):
     def _build(self, query: Query) -> None:
         problem = self._task.problem(query)
         self.solver = self._task.task.make_solver(problem)
-        self.dts, self._built = problems.time_steps(problem), query
+        self.dts = problems.time_steps(problem)
+        self._built = query

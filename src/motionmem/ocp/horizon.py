@@ -116,6 +116,10 @@ class Feedback(Receding):
         model = self.solver.problem.runningModels[0]
         return np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)
 
+    def bounds_by_knot(self) -> list[tuple[Array, Array]] | None:
+        """Return each knot's control bounds where the controls vary in size or meaning, or None where they do not."""
+        return None
+
     def goal_gain(self, plan: Trajectory) -> Array | None:
         """Return the first control's derivative by the goal, shape (nu, goal_size), just after a solve gave `plan`."""
         return None
@@ -157,7 +161,7 @@ class Horizon(Switching, Feedback, RenamedHorizonMembers, ABC):
 
 
 def parameter_gain(solver: crocoddyl.SolverAbstract, Lxr: Array) -> Array:
-    """The derivative of the optimal first control by a parameter r of the state costs, shape (nu, nr).
+    """Return the derivative of the optimal first control by a parameter r of the state costs, shape (nu, nr).
 
     `Lxr` holds each knot's mixed second derivative, shape (T + 1, ndx, nr). The solver's last backward pass is reused.
     """

@@ -23,21 +23,24 @@ class FlowingSteps:
     """
 
     def __init__(self, period: float, knots: int, duration: float) -> None:
-        steps, numbers = growing_steps(period, knots, duration), np.arange(knots + 1)
-        times, cycles = np.concatenate([[0.0], np.cumsum(steps)]), max(1, round(steps.mean() / period))
-        count, easing = min(cycles, MOST_PHASES), np.clip((numbers - 1) / EASING, 0, 1)
+        steps = growing_steps(period, knots, duration)
+        numbers = np.arange(knots + 1)
+        times = np.concatenate([[0.0], np.cumsum(steps)])
+        cycles = max(1, round(steps.mean() / period))
+        count = min(cycles, MOST_PHASES)
+        easing = np.clip((numbers - 1) / EASING, 0, 1)
         self._stage = period * round(cycles / count)
         self.phases = [np.diff(np.interp(numbers - easing * i / count, numbers, times)) for i in range(count)]
         for dts in self.phases:
             _basis(dts.tobytes())  # now, and not in the first cycles
 
     def phase(self, time: float) -> int:
-        """Which of `phases` holds at this time, s."""
+        """Return which of `phases` holds at this time, s."""
         return int(time / self._stage + 1e-6) % len(self.phases)
 
 
 def resampling(dts: Array, times: Array) -> Array:
-    """The matrix that takes a path on these steps to its values at `times`. Past its end, the path stays."""
+    """Return the matrix that takes a path on these steps to its values at `times`. Past its end, the path stays."""
     return _basis(dts.tobytes())(np.minimum(times, dts.sum()))
 
 
@@ -48,22 +51,23 @@ def _basis(dts: bytes) -> Callable[[Array], Array]:
 
 
 def spline(times: Array, values: Array) -> Callable[[Array], Array]:
-    """A cubic through the rows of `values` that ends at rest. Straight pieces would cut corners, cycle after cycle."""
+    """Return a cubic through the rows of `values` that ends at rest. Straight pieces would cut corners every cycle."""
     from scipy.interpolate import CubicSpline
 
     return CubicSpline(times, values, bc_type=("not-a-knot", "clamped"))
 
 
-def slowing(after: float, knots: int) -> tuple[Array, Array, Array]:
-    """A clock that reads `after` and slows evenly to a stop: its readings and rates, shape (knots + 1,), and the steps.
+def slowing(after: float, knots: int, seconds: float = BRAKING) -> tuple[Array, Array, Array]:
+    """Return how to replay a plan from `after` seconds in, so that it slows evenly and stops within `seconds`.
 
-    It has stood still for the last two steps, so a motion that is played on it ends at rest.
+    These are the times in the plan and their rates, each of shape (knots + 1,), and the real time steps. The last two
+    steps stand still.
     """
-    dts = np.full(knots, BRAKING / (knots - 2))
+    dts = np.full(knots, seconds / (knots - 2))
     rates = np.maximum(1 - np.arange(knots + 1) / (knots - 2), 0)
-    return after + BRAKING * (1 - rates**2) / 2, rates, dts
+    return after + seconds * (1 - rates**2) / 2, rates, dts
 
 
 def growing_steps(first: float, knots: int, duration: float) -> Array:
-    """Time steps that begin at `first` and grow evenly, so that together they last `duration`."""
+    """Return time steps that begin at `first` and grow evenly, so that together they last `duration`."""
     return np.linspace(first, max(first, 2 * duration / knots - first), knots)

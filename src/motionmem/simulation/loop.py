@@ -1,13 +1,9 @@
 """The closed loop: a controller, its policies, and a robot in MuJoCo."""
 
-import contextlib
-import gc
 import math
-import numbers
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,46 +12,18 @@ from motionmem.memory.memory import Memory, checked_task
 from motionmem.motion import Array
 from motionmem.mpc.controller import Controller, Observer, latest_candidate, observe_cycles
 from motionmem.mpc.policy import Policy, without_feedback
+from motionmem.simulation.disturbances import LONGEST, Disturbances, check_range, measured
 from motionmem.simulation.physics import Diverged, Physics
 from motionmem.simulation.recorder import Recorder
 from motionmem.simulation.records import SimulationRun
+from motionmem.simulation.servo import Servo
 from motionmem.simulation.viewer import Viewer
 from motionmem.tasks.capabilities import Simulated
 from motionmem.tasks.control import Scenario
 
-LONGEST = 86_400.0  # s
-
-
-@dataclass(frozen=True)
-class Disturbances:
-    """What the controller is not told. The payload and the push act on a floating base, or else on the last link.
-
-    Attributes:
-        delay: How long after its cycle a policy reaches the motors, s.
-        payload: An extra mass, kg.
-        push: A force along the world's y axis, N.
-        push_time: When the push begins, s. By default, halfway through the run.
-        push_seconds: How long it lasts.
-        feedback: With False, the motors get each plan's controls without its Riccati gains.
-    """
-
-    delay: float = 0.0
-    payload: float = 0.0
-    push: float = 0.0
-    push_time: float | None = None
-    push_seconds: float = 0.1
-    feedback: bool = True
-
-    def __post_init__(self) -> None:
-        _check_range(self.delay, "The delay, in seconds,", 0, 1)
-        _check_range(self.payload, "The payload, in kg,", 0, 1e4)
-        _check_range(self.push, "The push, in N,", -1e5, 1e5)
-        _check_range(self.push_time or 0, "The push's time", 0, LONGEST)
-        _check_range(self.push_seconds, "The push's length, in seconds,", 0, LONGEST)
-
 
 def make_scenario(memory: Memory, name: str | None, seed: int) -> tuple[str, Scenario]:
-    """One of the task's scenarios and its name; by default the first."""
+    """Return the name of one of the task's scenarios, by default the first, and the scenario."""
     checked = checked_task(memory)
     if not isinstance(checked.task, Simulated):
         raise InputError(
@@ -82,6 +50,8 @@ def simulate(
     viewer: Viewer | None = None,
     progress: Callable[[int, int], None] | None = None,
     observer: Observer | None = None,
+    interface: str = "torque",
+    keep: bool = False,
 ) -> SimulationRun:
     """Run the memory's task under MPC in MuJoCo.
 
@@ -93,16 +63,21 @@ def simulate(
         viewer: Shows the run, which it slows to the wall clock, and lets its user drag the target.
         progress: Called with the whole seconds done and due.
         observer: Called with (problem, xs, us) just before the one iteration of each cycle.
+        interface: With "position", an arm's motors are driven by a servo that follows the policies' references.
+        keep: Keep the state and the control at every tick, in the run's `ticks`.
     """
     seed = whole_number(seed, "The seed", 0)
     if seconds is not None:
-        _check_range(seconds, "The run's length, in seconds,", 0.01, LONGEST)
+        check_range(seconds, "The run's length, in seconds,", 0.01, LONGEST)
     name, chosen = (
         (type(scenario).__name__, scenario) if isinstance(scenario, Scenario) else make_scenario(memory, scenario, seed)
     )
-    with Controller(memory, use_memory=use_memory, switch=switch, lockstep=not realtime) as controller:
+    with Controller(
+        memory, use_memory=use_memory, switch=switch, lockstep=not realtime, interface=interface
+    ) as controller:
         observe_cycles(controller, observer)
-        loop = ClosedLoop(controller, chosen, seconds or chosen.seconds, disturbances or Disturbances(), viewer)
+        trouble = disturbances or Disturbances()
+        loop = ClosedLoop(controller, chosen, seconds or chosen.seconds, trouble, viewer, seed, interface, keep)
         faults = []
         try:
             loop.run(realtime, progress)
@@ -126,6 +101,9 @@ def simulate(
         faults=(*controller.faults, *faults),
         plant=chosen.plant,
         history=recorder.history(),
+        interface=interface,
+        speed_share=recorder.speed_share(),
+        ticks=recorder.ticks(),
     )
 
 
@@ -134,66 +112,90 @@ class ClosedLoop:
     the policy that the motors had meanwhile, so the robot moves exactly as if it had not waited."""
 
     def __init__(
-        self, controller: Controller, scenario: Scenario, seconds: float, trouble: Disturbances, viewer: Viewer | None
+        self,
+        controller: Controller,
+        scenario: Scenario,
+        seconds: float,
+        trouble: Disturbances,
+        viewer: Viewer | None,
+        seed: int = 0,
+        interface: str = "torque",
+        keep: bool = False,
     ) -> None:
-        self.controller, self.scenario, self.seconds = controller, scenario, seconds
-        self.trouble, self.viewer, self.tick = trouble, viewer, scenario.plant.tick
+        self.controller = controller
+        self.scenario = scenario
+        self.seconds = seconds
+        self.trouble = trouble
+        self.viewer = viewer
+        self.tick = scenario.plant.tick
         self.scene = scenario.scene(0.0)
-        self.physics = Physics(scenario.plant, self.scene, scenario.x0, trouble.payload)
-        self.recorder = Recorder(scenario)
-        self.x, self.ticks, self.late_cycles, self.failed_cycles = self.physics.state(), 0, 0, 0
+        self.physics = Physics(scenario.plant, self.scene, scenario.x0, disturbances=trouble)
+        self.recorder = Recorder(scenario, keep)
+        self.ticks = self.late_cycles = self.failed_cycles = 0
+        self._noise = np.random.default_rng([seed, 1])
+        self._read_state()
+        self._servo = Servo(self.physics, self.x) if interface == "position" else None
+        self._sent: deque[Array] = deque(maxlen=round(trouble.motor_delay / self.tick) + 1)
         self.arriving: deque[tuple[float, Policy]] = deque()
         self.push_time = seconds / 2 if trouble.push_time is None else trouble.push_time
 
     @property
     def time(self) -> float:
+        """The simulated time, s."""
         return self.ticks * self.tick
 
     def run(self, realtime: bool, progress: Callable[[int, int], None] | None) -> None:
-        period, viewer = self.controller.period, self.viewer
+        """Run to the end."""
+        period = self.controller.period
+        viewer = self.viewer
         if viewer:
             viewer.begin(self.scenario)
         # The robot is let go once it has a first plan.
         self.goal = self.scenario.goal(0.0, self.x)
-        self.policy = self.controller.step(self.x, self.goal, self.scene, time=0.0)
-        cycle, shown = 0, -1
-        with _short_collections() if realtime else contextlib.nullcontext():
-            start = time.perf_counter()
-            while self.time < self.seconds - self.tick / 2 and not self.scenario.over:
-                policy = self.cycle()
-                cycle += 1
-                if realtime:
-                    ready = time.perf_counter() - start
-                    # Every period that ends without its policy counts, those that had no cycle at all included.
-                    missed = max(0, math.ceil(min(ready, self.seconds) / period - 1e-9) - cycle)
-                    self.late_cycles, cycle = self.late_cycles + missed, cycle + missed
-                else:
-                    ready = self.time
-                self.arriving.append((ready + self.trouble.delay, policy))
-                if viewer:
-                    viewer.show(self.x, self.goal, self.scene, policy.plan, latest_candidate(self.controller))
-                if progress and int(self.time) > shown:
-                    progress(shown := int(self.time), math.ceil(self.seconds))
-                # The policies up to the next cycle are all known, so its ticks need not wait for the clock.
-                self.advance(min(cycle * period, self.seconds))
-                if realtime or viewer:
-                    time.sleep(max(0.0, start + cycle * period - time.perf_counter()))
+        self.policy = self.controller.step(self.measured, self.goal, self.scene, time=0.0)
+        cycle = 0
+        shown = -1
+        start = time.perf_counter()
+        while self.time < self.seconds - self.tick / 2 and not self.scenario.over:
+            policy = self.cycle()
+            cycle += 1
+            if realtime:
+                ready = time.perf_counter() - start
+                # Every period that ends without its policy counts, those that had no cycle at all included.
+                missed = max(0, math.ceil(min(ready, self.seconds) / period - 1e-9) - cycle)
+                self.late_cycles += missed
+                cycle += missed
+            else:
+                ready = self.time
+            self.arriving.append((ready + self.trouble.delay, policy))
+            if viewer:
+                viewer.show(self.x, self.goal, self.scene, policy.plan, latest_candidate(self.controller))
+            if progress and int(self.time) > shown:
+                progress(shown := int(self.time), math.ceil(self.seconds))
+            # The policies up to the next cycle are all known, so its ticks need not wait for the clock.
+            self.advance(min(cycle * period, self.seconds))
+            if realtime or viewer:
+                time.sleep(max(0.0, start + cycle * period - time.perf_counter()))
 
     def cycle(self) -> Policy:
-        scenario, now = self.scenario, self.time
-        self.scene, self.goal = scenario.scene(now), scenario.goal(now, self.x)
+        """Step the controller on the scenario's present goal and scene, and return the policy for the motors."""
+        scenario = self.scenario
+        now = self.time
+        self.scene = scenario.scene(now)
+        self.goal = scenario.goal(now, self.x)
         if self.viewer:
             self.goal = self.viewer.dragged(self.goal)
         self.physics.move(self.scene)
         scenario.observe(now, self.x, self.goal)
         began = time.perf_counter()
-        policy = self.controller.step(self.x, self.goal, self.scene, time=now)
+        policy = self.controller.step(self.measured, self.goal, self.scene, time=now)
         spent = time.perf_counter() - began
         self.failed_cycles += bool(policy.fault)
         self.recorder.cycle(now, spent, policy.switched)
         return policy if self.trouble.feedback else without_feedback(policy)
 
     def advance(self, until: float) -> None:
+        """Simulate the ticks up to a time, s, and at least one."""
         push: Array = np.array([0.0, self.trouble.push, 0.0])
         for _ in range(max(1, round(until / self.tick) - self.ticks)):
             now = self.time
@@ -201,22 +203,20 @@ class ClosedLoop:
                 self.policy = self.arriving.popleft()[1]
                 if self.policy.switched:
                     self.recorder.switch_arrived()
-            u = self.policy(self.x, time=now)
+            if self._servo:
+                setpoint = self.policy.reference(now)
+                self.recorder.command(setpoint)
+                u = self._servo.torques(self.measured, setpoint.q)
+            else:
+                u = self.policy(self.measured, time=now)
             self.recorder.tick(now, self.x, u, self.goal, self.scene)
-            self.physics.step(u, push if 0 <= now - self.push_time + 1e-9 < self.trouble.push_seconds else None)
-            self.x, self.ticks = self.physics.state(), self.ticks + 1
+            self._sent.append(u)
+            pushed = 0 <= now - self.push_time + 1e-9 < self.trouble.push_seconds
+            self.physics.step(self._sent[0], push if pushed else None)
+            self._read_state()
+            self.ticks += 1
 
-
-@contextlib.contextmanager
-def _short_collections() -> Iterator[None]:
-    """A full garbage collection walks every loaded library's objects, which takes several periods."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
-
-
-def _check_range(value: object, name: str, least: float, most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
-        raise InputError(f"{name} is {value!r:.80}, but must be from {least:g} to {most:g}.")
+    def _read_state(self) -> None:
+        self.x = self.physics.state()
+        joints = len(self.scenario.plant.robot.joint_names)
+        self.measured = measured(self.x, joints, self._noise) if self.trouble.noise else self.x

@@ -5,7 +5,8 @@ from array import array
 import numpy as np
 
 from motionmem.motion import Array, Scene
-from motionmem.simulation.records import History
+from motionmem.mpc.reference import Setpoint
+from motionmem.simulation.records import History, Ticks
 from motionmem.tasks.control import Scenario
 
 FRAME = 0.04  # s
@@ -13,42 +14,82 @@ SWITCH_WINDOW = 0.05  # s either side of a switch
 
 
 class Recorder:
-    def __init__(self, scenario: Scenario) -> None:
+    """The measures that every run has, its frames, and with `keep` all of its ticks."""
+
+    def __init__(self, scenario: Scenario, keep: bool = False) -> None:
         self.min_clearance: float | None = None
-        self._scenario, self._tick = scenario, scenario.plant.tick
+        self._scenario = scenario
+        self._tick = scenario.plant.tick
         self._stride = max(1, round(FRAME / self._tick))
-        self._steps, self._u = array("d"), np.empty(0)
+        self._torque_steps = array("d")
+        self._u = np.empty(0)
+        self._fastest = np.zeros(len(scenario.plant.robot.joint_names))
         self._frames: list[tuple[float, Array, Array, Array, Array, float]] = []
         self._scenes: list[Scene] = []
-        self._cycles, self._seconds, self._switches, self._arrivals = array("d"), array("d"), array("d"), array("q")
+        self._cycle_times = array("d")
+        self._cycle_seconds = array("d")
+        self._switch_times = array("d")
+        self._switch_ticks = array("q")
+        self._keep = keep
+        self._xs = array("d")
+        self._us = array("d")
+        self._references = array("d")
 
     def cycle(self, time: float, seconds: float, switched: bool) -> None:
-        self._cycles.append(time)
-        self._seconds.append(seconds)
+        """Record a cycle that began at `time` and took `seconds` on the wall clock."""
+        self._cycle_times.append(time)
+        self._cycle_seconds.append(seconds)
         if switched:
-            self._switches.append(time)
+            self._switch_times.append(time)
 
     def switch_arrived(self) -> None:
-        """The next tick is the first under a switched policy."""
-        self._arrivals.append(len(self._steps))
+        """Record that the next tick is the first under a switched policy."""
+        self._switch_ticks.append(len(self._torque_steps))
+
+    def command(self, setpoint: Setpoint) -> None:
+        """Record what a servo is given at the next tick."""
+        if self._keep:
+            self._references.frombytes(np.concatenate(setpoint).tobytes())
 
     def tick(self, time: float, x: Array, u: Array, goal: Array, scene: Scene) -> None:
-        ticks = len(self._steps)
-        self._steps.append(np.abs(u - self._u).max() if ticks else 0.0)
+        """Record the true state at a tick, and the control that was sent then."""
+        ticks = len(self._torque_steps)
+        self._torque_steps.append(np.abs(u - self._u).max() if ticks else 0.0)
         self._u = u
+        np.maximum(self._fastest, np.abs(x[len(x) - len(self._fastest) :]), out=self._fastest)
         clearance = self._scenario.clearance(x, scene)
         if clearance is not None and np.isfinite(clearance):
             self.min_clearance = clearance if self.min_clearance is None else min(self.min_clearance, clearance)
         if ticks % self._stride == 0:
             point, target = self._scenario.markers(x, goal)
-            self._frames.append((time, x, u, point, target, max(self._steps[-self._stride :])))
+            self._frames.append((time, x, u, point, target, max(self._torque_steps[-self._stride :])))
             self._scenes.append(scene)
+        if self._keep:
+            self._xs.frombytes(x.tobytes())
+            self._us.frombytes(u.tobytes())
 
     def switch_torque_step(self) -> float | None:
+        """Return the largest change of a control between two ticks near a switch, or None if there was none."""
         reach = round(SWITCH_WINDOW / self._tick)
-        return max((max(self._steps[max(0, at - reach) : at + reach + 1]) for at in self._arrivals), default=None)
+        windows = (self._torque_steps[max(0, at - reach) : at + reach + 1] for at in self._switch_ticks)
+        return max(map(max, windows), default=None)
+
+    def speed_share(self) -> float | None:
+        """Return the largest joint speed as a share of its limit, or None for a robot without joints."""
+        return float((self._fastest / self._scenario.plant.robot.velocity).max()) if len(self._fastest) else None
 
     def history(self) -> History:
+        """Return the frames and the cycles."""
         times, xs, us, points, targets, steps = (np.array(column) for column in zip(*self._frames, strict=True))
-        cycles, seconds, switches = np.array(self._cycles), np.array(self._seconds), np.array(self._switches)
-        return History(times, xs, us, points, targets, tuple(self._scenes), steps, cycles, seconds, switches)
+        cycles = map(np.array, (self._cycle_times, self._cycle_seconds, self._switch_times))
+        return History(times, xs, us, points, targets, tuple(self._scenes), steps, *cycles)
+
+    def ticks(self) -> Ticks | None:
+        """Return every tick, or None if they were not kept."""
+        if not self._keep:
+            return None
+        count = len(self._torque_steps)
+        xs, us, references = (np.array(each).reshape(count, -1) for each in (self._xs, self._us, self._references))
+        return Ticks(
+            self._tick * np.arange(count), xs, us, references.reshape(count, 3, -1) if references.size else None
+        )

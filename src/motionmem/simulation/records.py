@@ -1,7 +1,7 @@
 """What a closed-loop run leaves behind. All of it is measured on the simulator's state."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,22 @@ class History:
         return np.linalg.norm(self.points - self.targets, axis=1)
 
 
+class Ticks(NamedTuple):
+    """A run at each of its N ticks.
+
+    Attributes:
+        times: In seconds, shape (N,).
+        xs: The true states, in Pinocchio's order, shape (N, nx).
+        us: The controls sent to the motors, shape (N, nu).
+        references: The positions, speeds and accelerations sent to a servo, shape (N, 3, n). None without one.
+    """
+
+    times: Array
+    xs: Array
+    us: Array
+    references: Array | None
+
+
 @dataclass(frozen=True, eq=False)
 class SimulationRun:
     """One closed-loop run.
@@ -63,6 +79,9 @@ class SimulationRun:
         failed_cycles: Cycles whose solve raised or diverged, so that an older policy held.
         faults: What went wrong in the controller or the simulator, as sentences.
         plant: The robot and its ground, for drawing.
+        interface: "torque" or "position".
+        speed_share: The largest joint speed at any tick, as a share of its limit. None without joints.
+        ticks: Every tick, if they were kept.
     """
 
     task: str
@@ -81,21 +100,27 @@ class SimulationRun:
     faults: tuple[str, ...]
     plant: Plant
     history: History
+    interface: str = "torque"
+    speed_share: float | None = None
+    ticks: Ticks | None = None
 
     @property
     def cycles(self) -> int:
+        """How many cycles were run."""
         return len(self.history.cycle_times)
 
     @property
     def switches(self) -> int:
+        """How many candidates were taken."""
         return len(self.history.switch_times)
 
     def to_json(self) -> dict[str, Any]:
-        """What `motionmem mpc --json` writes: everything but the plant and the history."""
+        """Return what `motionmem mpc --json` writes: everything but the plant, the history and the ticks."""
         measures = asdict(self.measures)
         extra = measures.pop("extra")
-        settings = ("task", "scenario", "seed", "seconds", "period", "use_memory", "switch", "realtime")
+        settings = ("task", "scenario", "seed", "seconds", "period", "use_memory", "switch", "realtime", "interface")
         figures = ("min_clearance", "switches", "switch_torque_step", "cycles", "late_cycles", "failed_cycles")
         values = {name: getattr(self, name) for name in settings} | measures | extra
-        values |= {name: getattr(self, name) for name in figures} | {"faults": list(self.faults)}
+        values |= {name: getattr(self, name) for name in figures}
+        values |= {"speed_share": self.speed_share, "faults": list(self.faults)}
         return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}

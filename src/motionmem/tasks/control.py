@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from motionmem import _native
 from motionmem.motion import Array, Obstacle, Scene
-from motionmem.world.robots.collider import make_collider
+from motionmem.world.robots.collider import Collider, make_collider
 from motionmem.world.robots.robot import Robot
+
+CLOSE = 0.002  # m
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Plant:
     """The simulated robot and what it stands on. Its state is (q, v) in Pinocchio's conventions.
 
     Attributes:
-        robot: Its spheres collide with the scenario's obstacles, unless `solid` is off. They pass through the ground.
+        robot: Its links collide with the scenario's obstacles, unless `solid` is off. They pass through the ground.
         actuation: Generalised forces per control, shape (nv, nu); a floating base's rows are a wrench in its own
             frame. None stands for one torque for each joint.
         soles: Shapes that touch the ground and the obstacles, each with the robot's frame in which it is placed.
@@ -72,41 +73,42 @@ class Scenario(ABC):
 
     @abstractmethod
     def goal(self, time: float, x: Array) -> Array:
-        """What the controller is asked for, given the simulator's state."""
+        """Return what the controller is asked for, given the simulator's state."""
 
     def scene(self, time: float) -> Scene:
-        """The obstacles. They may move, but keep their number, order and shapes. Return one object while they rest."""
+        """Return the obstacles and held objects, as one object while nothing changes. Moving ones keep their order."""
         return _EMPTY
 
     @abstractmethod
     def observe(self, time: float, x: Array, goal: Array) -> None:
-        """Take note of the simulator's state."""
+        """Record what the measures need of the simulator's state."""
 
     @abstractmethod
     def measures(self) -> Measures:
-        """Sum up what was observed."""
+        """Return the measures of what was observed."""
 
     @abstractmethod
     def markers(self, x: Array, goal: Array) -> tuple[Array, Array]:
-        """The point that tracks, such as a hand, and its target: in the world frame, m, each of shape (3,)."""
+        """Return the point that tracks, such as a hand, and its target: in the world frame, m, each of shape (3,)."""
 
     def goal_for(self, target: Array, goal: Array) -> Array | None:
-        """`goal` with its target dragged to a point in the viewer, or None if it cannot be."""
+        """Return `goal` with its target dragged to a point in the viewer, or None if it cannot be."""
         return target if len(goal) == 3 else None
 
     def clearance(self, x: Array, scene: Scene) -> float | None:
-        """The least signed distance from the robot to an obstacle, m, or None if there is none. Called every tick."""
-        if not scene:
-            return None
-        if scene is not self._measured:
-            self._collider.set_obstacles(scene.table)
-            self._measured = scene
-        return self._collider.nearest(x[: len(self.plant.robot.joint_names) + 7 * self._floating], False)[0]
+        """Return the least signed distance from the robot to an obstacle, m, or None if there is none.
 
-    _measured: Scene | None = None
+        It is called every tick, so the robot's spheres answer, and its true shapes only where the spheres come close.
+        """
+        if not scene.obstacles:
+            return None
+        self._collider.set_scene(scene)
+        q = x[: len(self.plant.robot.joint_names) + 7 * self._floating]
+        distance = self._collider.nearest(q, False)[0]
+        return distance if distance > CLOSE else self._collider.clearance(q)
 
     @cached_property
-    def _collider(self) -> _native.Collider:
+    def _collider(self) -> Collider:
         return make_collider(self.plant.robot)
 
     @cached_property

@@ -1,21 +1,21 @@
 """An arm's receding horizon. Its time steps grow, so that it begins at the control rate and sees a detour's end."""
 
-from typing import NamedTuple
+from functools import partial
 
-import crocoddyl
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from motionmem import _native
 from motionmem.errors import InputError
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp.horizon import Horizon, parameter_gain
+from motionmem.ocp.joint_space import JointSpace, Payload, TorqueFilter
 from motionmem.ocp.obstacle_prediction import ObstaclePredictor
-from motionmem.ocp.problems import use_one_thread
-from motionmem.ocp.steps import FlowingSteps, resampling, slowing, spline
+from motionmem.ocp.steps import BRAKING, resampling, slowing, spline
 from motionmem.tasks.arm.arm import Arm
-from motionmem.tasks.arm.problem import ArmSettings, make_knot
-from motionmem.tasks.settings import Settings
+from motionmem.tasks.arm.command_limits import CommandLimits
+from motionmem.tasks.arm.estimator import ModelEstimator
+from motionmem.tasks.arm.horizon_knots import Grid, Grids, Tuning
+from motionmem.tasks.arm.payload import hand_frame, loaded_model
+from motionmem.tasks.arm.problem import ArmSettings
 from motionmem.world.robots.collider import SWEEP_STEP
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
@@ -25,53 +25,7 @@ BRAKING_KNOTS = 50
 BANDWIDTH = 20.0  # rad/s, of the feedback while braking
 
 
-class Tuning(Settings):
-    """Weights are per second, for an arm whose slowest joint makes a half turn in a second. Others are scaled to it.
-
-    The goal's cost is quadratic within its `near` and linear beyond: it tracks closely, yet a far goal pulls no harder
-    than the collision cost can resist.
-    """
-
-    period: PositiveFloat = 0.01  # s
-    knots: PositiveInt = 32
-    duration: PositiveFloat = 2.2  # s
-    substeps: PositiveInt = 3
-    velocity: PositiveFloat = 0.1
-    acceleration: PositiveFloat = 0.005
-    effort: NonNegativeFloat = 0.5  # on each torque as a share of its limit, so that postures keep some in reserve
-    pull: PositiveFloat = 10.0  # per metre from the goal
-    near: PositiveFloat = 0.012  # m
-    lever: PositiveFloat = 0.3  # the metres that a radian counts for
-    stay: PositiveFloat = 6.0  # s for which the last state's costs count, so that a detour pays
-    shortfall: NonNegativeFloat = 1.0  # m: not arriving is as bad as being this much farther all along
-    rest: PositiveFloat = 3.0
-    collision: PositiveFloat = 1.5e4
-    limits: PositiveFloat = 2e3  # stiffer ones make the torques chatter
-    speed_limits: PositiveFloat = 8.0  # times `limits`, since nothing else holds a hurried arm back
-    mending: PositiveFloat = 0.3  # s over which a plan is bent to the measured state
-
-
-class _Grid(NamedTuple):
-    """The problem on one set of time steps.
-
-    Attributes:
-        spans: For how long each state's costs count, s.
-        damping: Each knot's weights on the joint speeds.
-        moved: How a path answers a step in its start's position, knot by knot.
-        pushed: Likewise for its start's speed.
-    """
-
-    solver: _native.ArmSolver
-    knots: list[_native.ArmAction]
-    dts: Array
-    times: Array
-    spans: Array
-    damping: Array
-    moved: Array
-    pushed: Array
-
-
-class ArmHorizon(Horizon):
+class ArmHorizon(Horizon, JointSpace):
     """A goal has `goal_size` values: joint positions if `in_joints`, else the hand's position or pose."""
 
     def __init__(
@@ -83,61 +37,71 @@ class ArmHorizon(Horizon):
         in_joints: bool,
         tuning: Tuning | None = None,
     ) -> None:
-        """`arm` must be the horizon's own, because its collider follows the scene."""
-        self.arm, self.scene, self.goal_size, self.in_joints = arm, scene, goal_size, in_joints
+        """`arm` must be the horizon's own, because its collider follows the scene and its dynamics the estimate."""
+        self.arm = arm
+        self.scene = scene
+        self.goal_size = goal_size
+        self.in_joints = in_joints
         self.tuning = tuning = tuning or Tuning()
-        travel = np.minimum(arm.upper - arm.lower, np.pi) / (settings.pace * arm.robot.velocity)
-        self.tempo = tempo = float(np.clip(travel.max(), 1.0, 20.0))
-        self.period, self.collider = tuning.period, arm.collider(scene)
-        self.least_saving = tuning.pull * tuning.near * tuning.stay * tempo / 2
+        self.period = tuning.period
+        self.collider = arm.collider(scene)
+        self._limits = CommandLimits(arm, settings.margins)
+        self._grids = Grids(arm, self.collider, self._limits, settings, tuning)
+        self.tempo = self._grids.tempo
+        self.least_saving = tuning.pull * tuning.near * tuning.stay * self.tempo / 2
         self._predictor = ObstaclePredictor()
-        # Joints that turn twice round make longer detours, which need more knots and more checks between them.
-        ranges = np.where(arm.robot.continuous, 2 * np.pi, np.minimum(arm.upper - arm.lower, 4 * np.pi))
-        longest = float((ranges / (settings.pace * arm.robot.velocity)).max())
-        self._stretch = float(np.clip(1.1 * longest / (tuning.duration * tempo), 1, 3))
-        self._duration, self._haste = tuning.duration * tempo * self._stretch, settings.margins.share / settings.pace
-        self._flow = FlowingSteps(tuning.period, round(tuning.knots * self._stretch**0.5), self._duration)
-        self._grids = [self._build(dts, settings) for dts in self._flow.phases]
-        self._use(self._grids[0])
+        self._estimator = ModelEstimator(arm.robot, arm.dynamics, hand_frame(arm)[0])
+        self._payload = Payload()
+        self._held = Scene().held
+        self._wary = False
+        self._use(self._grids.at(0.0))
 
     def check(self, now: Query) -> None:
         if not self.in_joints and self.goal_size == 7 and abs((length := np.linalg.norm(now.goal[3:])) - 1) > 0.01:
             raise InputError(f"The goal's quaternion has length {length:.3g}, but needs length 1.")
 
     def aim(self, now: Query, time: float) -> None:
-        arm, q = self.arm, now.x0[: self.arm.n]
-        scene = self.scene if now.scene is None else now.scene
-        table = self._predictor.table(scene, time)
-        self.collider.set_obstacles(table)
+        arm = self.arm
+        q = now.x0[: arm.n]
+        scene = self.scene if now.scene is None else now.scene.over(self.scene)
+        at_rest = self._predictor.place(self.collider, scene, time)
+        if scene.held != self._held:
+            self._estimator.declare(loaded_model(arm, self._payload, scene.held))
+            self._held = scene.held
         # Stopping short is safe only among obstacles that rest, and of no use to a robot that already touches.
-        self._wary = len(table) == len(scene) and self.collider.is_free(q)
-        self._use(self._grids[self._flow.phase(time)])
+        self._wary = at_rest and self.collider.is_free(q)
+        self._use(self._grids.at(time))
         self.solver.problem.x0 = now.x0
         knots, spans = self._grid.knots, self._grid.spans
         if self.in_joints:
             goal = arm.nearest_turn(now.goal, q)
-            self._angular, reference = self._weight_at(goal - q), np.concatenate([goal, np.zeros(arm.n)])
+            self._angular = self._weight_at(goal - q)
+            reference = np.concatenate([goal, np.zeros(arm.n)])
             weights = np.hstack([np.outer(self._angular * spans, np.ones(arm.n)), self._grid.damping])
             for knot, row in zip(knots, weights, strict=True):
-                knot.state_reference, knot.state_weights = reference, row
+                knot.state_reference = reference
+                knot.state_weights = row
             return
-        for knot in knots:
+        for knot, weight in zip(knots, (self.tuning.pull / self.tuning.near * spans).tolist(), strict=True):
             knot.target = now.goal
+            knot.position_weight = weight
         if self.goal_size == 7:
             self._angular = self._weight_at(arm.hand.error(q, now.goal)[3:])
-            for knot, span in zip(knots, spans, strict=True):
-                knot.rotation_weight = self._angular * span
+            for knot, weight in zip(knots, (self._angular * spans).tolist(), strict=True):
+                knot.rotation_weight = weight
 
     def first_plan(self) -> Trajectory:
         q, v = self.now.x0.reshape(2, -1)
         return self._follow(q + self._grid.pushed * v)
 
     def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
-        """The result obeys the dynamics from the measured state, so that costs compare fairly.
+        """Return the plan's path, bent to the measured state, with the torques that follow it exactly.
 
         If it would collide, it stops short instead.
         """
-        n, x, times = self.arm.n, self.now.x0, plan.times
+        n = self.arm.n
+        x = self.now.x0
+        times = plan.times
         path = resampling(plan.dts, self._grid.times + elapsed) @ plan.xs[:, :n]
         knot = min(int(np.searchsorted(times, elapsed, side="right")), len(plan.dts)) - 1
         share = min((elapsed - times[knot]) / plan.dts[knot], 1.0)
@@ -151,7 +115,7 @@ class ArmHorizon(Horizon):
         return self._follow(path)
 
     def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
-        """Penalties alone let a step hop through a thin obstacle to a far goal. Such a step is shortened."""
+        """Return the plan, or a shorter step toward it if it hops through an obstacle, as penalties alone allow."""
         before, after = guess.xs[:, : self.arm.n], plan.xs[:, : self.arm.n]
         if not self._wary or self._is_free(after) or not self._is_free(before):
             return plan
@@ -167,25 +131,30 @@ class ArmHorizon(Horizon):
 
     def plan_from_guess(self, guess: Trajectory) -> Trajectory:
         path = spline(guess.times, guess.xs[:, : self.arm.n])
+        vs = guess.xs[:, self.arm.n :]
+        by_speed = (np.abs(vs) / self._limits.speed).max()
+        by_acceleration = np.sqrt((np.abs(np.diff(vs, axis=0)) / guess.dts[:, None] / self._limits.acceleration).max())
         # A motion that outlasts the horizon is hurried as far as the limits allow, so that its end may be seen.
-        hurry = max(1.0, min(guess.duration / self._grid.times[-2], self._haste))
+        hurry = min(max(1.0, guess.duration / self._grid.times[-2]), 1 / max(by_speed, by_acceleration, 1e-3))
         return self._follow(path(np.minimum(self._grid.times * hurry, guess.duration)))
 
     def cost(self, plan: Trajectory) -> float:
-        """A plan that ends short of the goal stays there for good, which no finite horizon charges enough for."""
+        """Return the cost, with a surcharge for ending short of the goal, where the arm would stay for good."""
         tuning = self.tuning
         share = float(np.clip(self._miss(plan.xs[-1]) / tuning.near - 0.5, 0, 1))
-        return super().cost(plan) + share * tuning.pull * tuning.shortfall * self._duration
+        return super().cost(plan) + share * tuning.pull * tuning.shortfall * self._grids.duration
 
     def candidate_is_safe(self, candidate: Trajectory) -> bool:
         path, speeds = candidate.xs[:, : self.arm.n], np.abs(candidate.xs[:, self.arm.n :])
-        if (speeds > np.maximum(self.arm.robot.velocity, speeds[0])).any():
+        if (speeds > np.maximum(self._limits.velocity, speeds[0])).any():
             return False
         # A robot that is already touching must be allowed a way out.
         return self._is_free(path) or not self.collider.is_free(path[0])
 
     def goal_gain(self, plan: Trajectory) -> Array:
-        n, goal, tuning = self.arm.n, self.now.goal, self.tuning
+        n = self.arm.n
+        goal = self.now.goal
+        tuning = self.tuning
         Lxr = np.zeros((len(self._grid.spans), 2 * n, self.goal_size))
         if self.in_joints:
             Lxr[:, :n] = -self._angular * np.eye(n)
@@ -202,67 +171,84 @@ class ArmHorizon(Horizon):
         return parameter_gain(self.solver, Lxr * self._grid.spans[:, None, None])
 
     def braking(self, plan: Trajectory, after: float) -> Trajectory:
-        """Along the plan's own path, which is known to be free."""
-        along, _, dts = slowing(after, BRAKING_KNOTS)
+        """Return a stop along the plan's own path, which is known to be free."""
+        along, _, dts = slowing(after, BRAKING_KNOTS, self._braking_time(plan, after))
         path = resampling(plan.dts, along) @ plan.xs[:, : self.arm.n]
         return self._through(path, (path[1] - path[0]) / dts[0], dts)
 
     def braking_gains(self, motion: Trajectory, K: Array) -> list[Array]:
-        """Computed torque. A Riccati gain holds only near its own state, and ignores what the goal leaves free."""
-        n, dynamics = self.arm.n, self.arm.dynamics
-        qs = np.repeat(motion.xs[:-1, :n], n, axis=0)
-        inertias = dynamics.torques(qs, 0 * qs, np.tile(np.eye(n), (len(motion.dts), 1))) - dynamics.gravity(qs)
-        return [np.hstack([BANDWIDTH**2 * M, 2 * BANDWIDTH * M]) for M in inertias.reshape(-1, n, n)]
+        """Return computed-torque gains. A Riccati gain holds only near its own state, and lets spare joints drift."""
+        inertias = map(self.arm.dynamics.inertia, motion.xs[:-1, : self.arm.n])
+        return [np.hstack([BANDWIDTH**2 * M, 2 * BANDWIDTH * M]) for M in inertias]
+
+    def carry(self, payload: Payload) -> None:
+        if payload != self._payload:
+            self._estimator.declare(loaded_model(self.arm, payload, self._held))
+            self._payload = payload
+
+    def estimate(self, before: Array, after: Array, torques: Array, elapsed: float) -> None:
+        q, v = before.reshape(2, -1)
+        self._estimator.update(np.concatenate([self.unwrapped(q, after[: len(q)]), v]), after, torques, elapsed)
+
+    def torque_filter(self) -> TorqueFilter:
+        return partial(self._limits.torques.torques, self.arm.dynamics.copy())
+
+    def unwrapped(self, q: Array, near: Array) -> Array:
+        return self.arm.nearest_turn(q, near)
+
+    def stop_from(self, x: Array) -> Array:
+        q, v = x.reshape(2, -1)
+        points = q + np.outer([-self.period, 0, self.period], np.clip(v, -self._limits.speed, self._limits.speed))
+        return self._limits.positions.follow(self.arm.dynamics, points, points, self.period)
+
+    def follow(self, points: Array, plan: Trajectory, age: float, hold: float, offset: Array) -> Array:
+        n = self.arm.n
+        seconds = self._braking_time(plan, hold)
+        times = age + self.period * np.arange(-2, (hold + seconds) / self.period)
+        braked = np.clip(times - hold, 0, seconds)
+        along = np.clip(times, 0, hold) + braked - braked**2 / (2 * seconds)
+        targets = resampling(plan.dts, along) @ plan.xs[:, :n] + np.minimum(times, 0)[:, None] * plan.xs[0, n:] - offset
+        if self.arm.turns:
+            targets += self.arm.whole_turns(points[-1] - targets[2])
+        return self._limits.positions.follow(self.arm.dynamics, points, targets, self.period)
+
+    def may_follow(self, path: Array) -> bool:
+        return not self._wary or self._is_free(path)
+
+    def _braking_time(self, plan: Trajectory, after: float) -> float:
+        """Return the seconds in which to stop from `after` seconds into a plan."""
+        speeds = np.abs(plan.xs[: np.searchsorted(plan.times, after + BRAKING / 2) + 1, self.arm.n :])
+        return float(np.clip(2 * (speeds / self._limits.braking).max(), BRAKING, self._grids.duration))
 
     def _is_free(self, path: Array) -> bool:
         return self.collider.first_collision(path, COARSE_STEP) < 0
 
     def _last_free(self, path: Array) -> int:
-        """The last knot up to which a path is free. The collider names any knot that collides, so it is asked again."""
+        """Return the last knot up to which a path is free. The collider need not name the first that collides."""
         last = len(path) - 1
         while last > 0 and (hit := self.collider.first_collision(path[: last + 1], COARSE_STEP)) >= 0:
             last = hit - 1
         return last
 
     def _miss(self, x: Array) -> float:
-        """How far a state is from the goal, m."""
-        q, goal, lever = x[: self.arm.n], self.now.goal, self.tuning.lever
+        """Return how far a state is from the goal, m."""
+        q = x[: self.arm.n]
+        goal = self.now.goal
+        lever = self.tuning.lever
         if self.in_joints:
             return lever * float(np.abs(q - self.arm.nearest_turn(goal, q)).max())
         distance, angle = np.linalg.norm(self.arm.hand.error(q, goal).reshape(2, 3), axis=1)
         return float(max(distance, lever * angle * (self.goal_size == 7)))
 
     def _weight_at(self, angles: Array) -> float:
-        """The quadratic weight that pulls on these angles as a distance's cost would on the hand."""
+        """Return the quadratic weight that pulls on these angles as a distance's cost would on the hand."""
         tuning = self.tuning
         return tuning.pull * tuning.lever**2 / float(np.hypot(tuning.near, tuning.lever * np.linalg.norm(angles)))
 
-    def _build(self, dts: Array, settings: ArmSettings) -> _Grid:
-        arm, tuning, tempo, weights = self.arm, self.tuning, self.tempo, settings.joint_weights(self.arm)
-        times, spans = np.concatenate([[0.0], np.cumsum(dts)]), np.append(dts, tuning.stay * tempo * self._stretch)
-        knots = [make_knot(arm, self.collider, settings.margins, tuning.limits * span) for span in spans]
-        damping = np.outer([*tuning.velocity * dts, tuning.rest * tempo], weights) * tempo**2
-        for knot, span, sweep, row in zip(knots, spans, [0.0, *dts], damping, strict=True):
-            knot.dt, knot.sweep, knot.substeps = (
-                span,
-                sweep,
-                int(np.ceil(tuning.substeps * self._stretch * sweep / dts.max())),
-            )
-            knot.limit_weights = knot.limit_weights * np.repeat([1, tuning.speed_limits, 1], arm.n)
-            knot.collision_weight = tuning.collision * span * min(tempo, 2) ** 2  # a sluggish arm cuts closer
-            knot.state_weights = np.concatenate([np.zeros(arm.n), row])
-            knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
-            knot.control_weights = tuning.effort * span / arm.robot.effort**2
-            knot.position_weight = 0.0 if self.in_joints else tuning.pull / tuning.near * span
-            knot.hand_scale = tuning.near
-        problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), knots[:-1], knots[-1])
-        use_one_thread(problem)
-        phase = np.minimum(times / (tuning.mending * tempo), 1)[:, None]
-        moved, pushed = (1 - phase) ** 2 * (1 + 2 * phase), (1 - phase) ** 2 * times[:, None]
-        return _Grid(_native.ArmSolver(problem), knots, dts, times, spans, damping, moved, pushed)
-
-    def _use(self, grid: _Grid) -> None:
-        self._grid, self.solver, self.dts = grid, grid.solver, grid.dts
+    def _use(self, grid: Grid) -> None:
+        self._grid = grid
+        self.solver = grid.solver
+        self.dts = grid.dts
 
     def _follow(self, path: Array) -> Trajectory:
         return self._through(path, self.now.x0[self.arm.n :], self.dts)
@@ -274,6 +260,6 @@ class ArmHorizon(Horizon):
 
 
 def _turn_rates(quaternions: Array) -> Array:
-    """The rotation vector, in the world frame, per change of a unit quaternion x, y, z, w; shape (..., 3, 4)."""
+    """Return the world-frame rotation vector per change of a unit quaternion x, y, z, w; shape (..., 3, 4)."""
     x, y, z, w = np.moveaxis(quaternions, -1, 0)
     return 2 * np.moveaxis(np.array([[w, -z, y, -x], [z, w, -x, -y], [-y, x, w, -z]]), (0, 1), (-2, -1))

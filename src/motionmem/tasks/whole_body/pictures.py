@@ -8,10 +8,14 @@ from motionmem.tasks.whole_body.robot import StandingRobot
 
 
 class StandingPictures(Pictures):
-    trace_axes, trace_labels = (1, 0), ("hand y, m", "hand x, m")
+    """The robot's spheres beside the pole, and the hand's trace from above."""
+
+    trace_axes = (1, 0)
+    trace_labels = ("hand y, m", "hand x, m")
 
     def __init__(self, body: StandingRobot) -> None:
-        self._body, self._spheres = body, body.biped.robot.spheres
+        self._body = body
+        self._spheres = body.biped.robot.spheres
         in_hand, in_arm = (np.char.startswith(self._spheres.link, name) for name in ("gripper_left", "arm_left"))
         self._parts = np.select([in_hand, in_arm], [Part.TIP, Part.LIMB], Part.BODY)
 

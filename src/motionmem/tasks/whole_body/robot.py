@@ -6,12 +6,12 @@ import numpy as np
 import pinocchio as pin
 
 from motionmem import _native
-from motionmem.motion import Array, Obstacle, Query, Scene, Trajectory
+from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.tasks.arm.task import ArmTask
 from motionmem.tasks.contacts.biped import Biped, Feet
 from motionmem.tasks.contacts.teacher import torques
 from motionmem.tasks.whole_body.problem import StandingProblem, StandingWeights
-from motionmem.world.robots.collider import make_collider, make_hand
+from motionmem.world.robots.collider import Collider, make_collider, make_hand
 from motionmem.world.robots.robot import Robot
 
 EVEN_LOAD = np.array([0.5, 0.5])
@@ -29,8 +29,10 @@ class StandingRobot:
     """
 
     def __init__(self, robot: Robot, feet: Feet, arm: ArmTask) -> None:
-        self.biped, self.arm = Biped(robot, feet), arm
-        self.nq, self.nv, self.frame = self.biped.nq, self.biped.nv, str(arm.spec.goal.frame)
+        self.biped = Biped(robot, feet)
+        self.arm = arm
+        self.nq, self.nv = self.biped.nq, self.biped.nv
+        self.frame = str(arm.spec.goal.frame)
         self.reaching = np.array([robot.joint_names.index(name) for name in arm.arm.robot.joint_names])
         self.home = np.concatenate([np.zeros(3), self.biped.home[3:], np.zeros(self.nv)])
         self.floor = float(self.biped.stance(self.home)[:, 2].mean())
@@ -43,31 +45,36 @@ class StandingRobot:
         self._checked = dataclasses.replace(robot, pairs=robot.pairs.reshape(-1, 2)[~snug])
         self.collider = self.make_collider()
 
-    def make_collider(self, scene: Scene | None = None) -> _native.Collider:
+    def make_collider(self, scene: Scene | None = None) -> Collider:
+        """Return a new collider for the robot."""
         return make_collider(self._checked, scene)
 
     def problem(self, collider: _native.Collider, weights: StandingWeights, gains: Array) -> StandingProblem:
+        """Return a new problem, with a knot for each row of Baumgarte's `gains`."""
         reluctance = np.zeros(self.biped.nu)
         reluctance[self.reaching] = self.arm.spec.joint_weights(self.arm.arm)
         return StandingProblem(self.biped, self.home, reluctance, self.frame, collider, weights, gains)
 
     def scene_of(self, query: Query) -> Scene:
+        """Return the scene in effect for a query."""
         return self.arm.scene_of(query)
 
     def hands(self, xs: Array) -> Array:
-        """The hand's position for each state or configuration, shape (n, 3)."""
+        """Return the hand's position for each state or configuration, shape (n, 3)."""
         return self._hand.poses(xs[:, : self.nq])[:, :3]
 
     def holding(self, x: Array) -> Array:
-        """The torques that hold a state's posture still."""
+        """Return the torques that hold a state's posture still."""
         return torques(self.biped, np.concatenate([x[: self.nq], np.zeros(self.nv)]), np.zeros(self.nv), EVEN_LOAD)
 
     def balanced(self, posture: Array) -> Array:
-        """The state at rest with the arm in this posture, and the hips moved to keep the weight between the feet."""
-        biped, q = self.biped, self.home[: self.nq].copy()
-        model, data, legs = biped.model, biped.data, np.concatenate(biped.legs) + 4
+        """Return the state at rest with the arm in this posture, and the centre of mass between the feet."""
+        biped = self.biped
+        model, data = biped.model, biped.data
+        q = self.home[: self.nq].copy()
         (positions,), (rotations,) = biped.sole_poses(q[None])
-        q[7 + self.reaching], free = posture, [0, 1, *legs]
+        q[7 + self.reaching] = posture
+        free = [0, 1, *np.concatenate(biped.legs) + 4]
         for _ in range(BALANCING_STEPS):
             rows = [pin.jacobianCenterOfMass(model, data, q)[:2]]
             errors = [(positions.mean(axis=0) - data.com[0])[:2]]
@@ -81,30 +88,26 @@ class StandingRobot:
         return np.concatenate([q, np.zeros(self.nv)])
 
     def arm_query(self, x: Array, query: Query) -> Query:
-        """The query as the arm sees it, from rest in the state x and with the base held there."""
+        """Return the query as the arm sees it, from rest in the state x and with the base held there."""
         base = pin.XYZQUATToSE3(x[:7])
-
-        def seen(shape: Obstacle) -> Obstacle:
-            pose = pin.SE3ToXYZQUAT(base.actInv(pin.XYZQUATToSE3(np.array([*shape.position, *shape.orientation]))))
-            return Obstacle(shape.shape, shape.size, pose[:3], pose[3:], shape.name)
-
         start = np.concatenate([x[7 + self.reaching], np.zeros(len(self.reaching))])
-        return Query(start, base.actInv(query.goal), map(seen, self.scene_of(query)))
+        return Query(start, base.actInv(query.goal), self.scene_of(query).moved(pin.SE3ToXYZQUAT(base.inverse())))
 
     def offsets(self, path: Array) -> Array:
-        """A path as tangent vectors from home, in which paths can be added and blended; shape (T + 1, nv)."""
+        """Return a path as tangent vectors from home, which can be added and blended; shape (T + 1, nv)."""
         states = np.hstack([path[:, : self.nq], np.zeros((len(path), self.nv))])
         return _native.differences(self.biped.state, np.tile(self.home, (len(path), 1)), states)[:, : self.nv]
 
     def path(self, offsets: Array) -> Array:
-        """The inverse of `offsets`."""
+        """Return the path with these offsets: the inverse of `offsets`."""
         steps = np.hstack([offsets, np.zeros_like(offsets)])
         return _native.integrals(self.biped.state, np.tile(self.home, (len(steps), 1)), steps)[:, : self.nq]
 
     def follow(self, path: Array, v0: Array, dts: Array) -> Trajectory:
-        """The motion along a path, with the torques of its inverse dynamics."""
+        """Return the motion along a path, with the torques of its inverse dynamics."""
         xs = np.hstack([path, np.zeros((len(path), self.nv))])
         vs = np.vstack([v0, _native.differences(self.biped.state, xs[:-1], xs[1:])[:, : self.nv] / dts[:, None]])
-        xs[:, self.nq :], accelerations = vs, np.diff(vs, axis=0) / dts[:, None]
+        xs[:, self.nq :] = vs
+        accelerations = np.diff(vs, axis=0) / dts[:, None]
         us = [torques(self.biped, x, a, EVEN_LOAD) for x, a in zip(xs, accelerations, strict=False)]
         return Trajectory(xs, us, dts)

@@ -12,12 +12,13 @@ FALLEN = 0.25  # m that the base has strayed from home
 
 
 class StandingSweep(Scenario):
-    """A target counts as reachable if the fixed-base arm could reach it."""
+    """The target sweeps past the pole. It counts as reachable if the fixed-base arm could reach it."""
 
     seconds = 2 * SWEEP_PERIOD
 
     def __init__(self, body: StandingRobot, rng: np.random.Generator) -> None:
-        biped, feet = body.biped, body.biped.feet
+        biped = body.biped
+        feet = biped.feet
         soles = [(frame, Obstacle("box", (*feet.sole, SLAB), (0, 0, SLAB / 2))) for frame in (feet.left, feet.right)]
         self.plant = Plant(biped.robot, soles=soles, floor=body.floor, friction=feet.friction)
         self.x0 = body.balanced(posture_at(body.arm, sweep_target(0.0), rng))
@@ -38,7 +39,9 @@ class StandingSweep(Scenario):
         self.over = bool(np.linalg.norm(x[:3]) > FALLEN)
 
     def measures(self) -> Measures:
-        crossings, reach, scene = Crossings(), Reach(self._body.arm), self._body.arm.scene
+        crossings = Crossings()
+        reach = Reach(self._body.arm)
+        scene = self._body.arm.scene
         for hand, target in self._seen:
             crossings.note(hand, target, scene.obstacles[0].position[1], reach(target, scene))
         return crossings.measures(fell=self.over)

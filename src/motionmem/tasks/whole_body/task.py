@@ -26,6 +26,7 @@ from motionmem.tasks.whole_body.pictures import StandingPictures
 from motionmem.tasks.whole_body.problem import StandingProblem, StandingWeights
 from motionmem.tasks.whole_body.robot import StandingRobot
 from motionmem.tasks.whole_body.scenarios import StandingSweep
+from motionmem.world.robots.collider import Collider
 from motionmem.world.robots.robot import Robot, RobotSpec, load_robot
 
 JOINTS = [
@@ -37,8 +38,10 @@ KNOTS = 40
 LEAN = {"torso_2_joint": (0.3, 5.0)}  # leaning back spares the weak shoulder, but is a trap: the left is then too far
 ROUTES = 2  # that the teacher tries for each place of the hips
 GAINS = 100.0, 10.0  # Baumgarte's, stable for steps of up to 0.1 s
-CAUTION, SHORTEST, LONGEST = 1.5, 1.2, 4.0  # a motion takes this many times the fixed-base arm's, within these seconds
-HAND_WEIGHT, REST_WEIGHT = 1e5, 200.0
+CAUTION = 1.5  # a motion's duration over the fixed-base arm's
+SHORTEST, LONGEST = 1.2, 4.0  # s
+HAND_WEIGHT = 1e5
+REST_WEIGHT = 200.0
 ASKEW = 0.02  # rad or m by which the soles may miss the level floor at the start
 STRAY = 0.1  # m that the hips can add to the arm's reach
 PROFILE = smoothstep(np.minimum(np.arange(KNOTS + 1) / (KNOTS - 1), 1))[:, None]
@@ -54,7 +57,9 @@ class WholeBodyPoleTask(Task):
     recalled_neighbours = 12
 
     def __init__(self, robot: Robot, feet: Feet, arm: PoleTask, weights: StandingWeights) -> None:
-        self.body, self.arm, self.weights = StandingRobot(robot, feet, arm), arm, weights
+        self.body = StandingRobot(robot, feet, arm)
+        self.arm = arm
+        self.weights = weights
 
     def task_definition(self) -> dict[str, Any]:
         biped = self.body.biped
@@ -69,7 +74,8 @@ class WholeBodyPoleTask(Task):
 
     @classmethod
     def from_definition(cls, definition: dict[str, Any]) -> Self:
-        feet, weights = Feet.model_validate(definition["feet"]), StandingWeights.model_validate(definition["weights"])
+        feet = Feet.model_validate(definition["feet"])
+        weights = StandingWeights.model_validate(definition["weights"])
         return cls(Robot.from_json(definition["robot"]), feet, PoleTask.from_definition(definition["arm"]), weights)
 
     # Queries
@@ -83,8 +89,8 @@ class WholeBodyPoleTask(Task):
                 return query
 
     def vary_query(self, query: Query, rng: np.random.Generator) -> Query:
-        """Another goal nearby. A blend of two starts would lift the feet."""
-        return Query(query.x0, query.goal + 0.1 * (self.arm.sample(rng).goal - query.goal), query.scene)
+        """Return the query with a goal nearby. The start stays, since a blend of two would lift the feet."""
+        return query.replace(goal=query.goal + 0.1 * (self.arm.sample(rng).goal - query.goal))
 
     def check_query(self, query: Query) -> None:
         body = self.body
@@ -99,16 +105,17 @@ class WholeBodyPoleTask(Task):
             raise InputError(f"At the start, {fault}.")
         collider = self._collider(query)
         if not collider.is_free(query.x0[: body.nq]):
-            link = body.biped.robot.spheres.link[collider.nearest(query.x0[: body.nq], True)[1]]
+            link = collider.links[collider.nearest(query.x0[: body.nq], True)[1]]
             raise InputError(f"The start is in collision, at {link}.")
-        where, target = f"The target {np.round(query.goal, 4).tolist()} is unreachable", self._seen(query).goal
+        where = f"The target {np.round(query.goal, 4).tolist()} is unreachable"
+        target = self._arm_query(query).goal
         if (miss := self.arm.ik.reach(self.arm.ik.likely_seeds(target, 100), target)[1].min()) > STRAY:
             raise InputError(f"{where}: {body.frame} comes no closer than {miss:.3g} m without a step.")
         if collider.point_distances(query.goal[None])[0] < 0:
             raise InputError(f"{where}: it lies inside an obstacle.")
 
     def query_tags(self, query: Query) -> Sequence[str]:
-        return self.arm.query_tags(self._seen(query))
+        return self.arm.query_tags(self._arm_query(query))
 
     def query_features(self, query: Query) -> Array:
         return np.concatenate([query.x0[7 + self.body.reaching], self.body.hands(query.x0[None])[0], query.goal])
@@ -136,11 +143,11 @@ class WholeBodyPoleTask(Task):
     # Guesses
 
     def static_guess(self, query: Query) -> Trajectory:
-        start, line = query.x0[: self.body.nq], self.line_guess(query)
-        return self.body.follow(np.tile(start, (KNOTS + 1, 1)), query.x0[self.body.nq :], line.dts)
+        q, v = np.split(query.x0, [self.body.nq])
+        return self.body.follow(np.tile(q, (KNOTS + 1, 1)), v, self.line_guess(query).dts)
 
     def line_guess(self, query: Query) -> Trajectory:
-        return self._lifted(query, self.arm.line_guess(self._seen(query)))
+        return self._lifted(query, self.arm.line_guess(self._arm_query(query)))
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         # With the hips at home, the arm can reach every goal that `sample` draws.
@@ -150,11 +157,16 @@ class WholeBodyPoleTask(Task):
                 yield self._lifted(query, guess)
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
-        body, w, collider = self.body, self.weights, self._collider(query)
-        arm, start, ranked = 6 + body.reaching, body.offsets(query.x0[None]), []
+        body = self.body
+        w = self.weights
+        collider = self._collider(query)
+        arm = 6 + body.reaching
+        start = body.offsets(query.x0[None])
+        ranked = []
         for each in recalled:
             xs = problems.resample(body.biped.state, each, KNOTS).xs
-            offsets, posture = body.offsets(xs), xs[-1, 7 + body.reaching]
+            offsets = body.offsets(xs)
+            posture = xs[-1, 7 + body.reaching]
             ends, errors = self.arm.ik.reach(posture[None], pin.XYZQUATToSE3(xs[-1, :7]).actInv(query.goal), steps=8)
             for profile in BENDS:
                 bent = offsets + (1 - profile) * (start - offsets[0])
@@ -200,16 +212,17 @@ class WholeBodyPoleTask(Task):
         problem.aim(query.x0, query.goal, self.body.holding(query.x0), 0.0, HAND_WEIGHT)
         return problem.problem
 
-    def _collider(self, query: Query) -> _native.Collider:
-        self.body.collider.set_obstacles(self.body.scene_of(query).table)
+    def _collider(self, query: Query) -> Collider:
+        self.body.collider.set_scene(self.body.scene_of(query))
         return self.body.collider
 
-    def _seen(self, query: Query) -> Query:
+    def _arm_query(self, query: Query) -> Query:
         return self.body.arm_query(query.x0, query)
 
     def _lifted(self, query: Query, motion: Trajectory) -> Trajectory:
-        """The arm's motion on a base that stays still. The solver finds the balance."""
-        body, n = self.body, len(self.body.reaching)
+        """Return the arm's motion on a base that stays still. The solver finds the balance."""
+        body = self.body
+        n = len(body.reaching)
         path = np.tile(query.x0[: body.nq], (KNOTS + 1, 1))
         path[:, 7 + body.reaching] = problems.resample(crocoddyl.StateVector(2 * n), motion, KNOTS).xs[:, :n]
         return self._timed(query, path)
@@ -221,7 +234,8 @@ class WholeBodyPoleTask(Task):
         return self.body.follow(path, query.x0[self.body.nq :], _even(duration))
 
     def _start_fault(self, x: Array) -> str | None:
-        body, robot = self.body, self.body.biped.robot
+        body = self.body
+        robot = body.biped.robot
         if abs(np.linalg.norm(x[3:7]) - 1) > 1e-6:
             return f"the base's quaternion has length {np.linalg.norm(x[3:7]):.7g}, but needs length 1"
         joints, speeds = x[7 : body.nq], np.abs(x[body.nq + 6 :])

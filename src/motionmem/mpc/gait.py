@@ -1,0 +1,167 @@
+"""MPC on a task whose knots follow a schedule, such as a gait with its contact phases and impulses."""
+
+import contextlib
+from typing import NamedTuple
+
+import crocoddyl
+import numpy as np
+
+from motionmem import _native
+from motionmem.errors import TaskError
+from motionmem.motion import Array, Query, Trajectory
+from motionmem.ocp import problems
+from motionmem.ocp.horizon import Horizon
+from motionmem.tasks.checked import CheckedTask
+
+LOOK_AHEAD = 0.5  # the share of a problem's duration that is left when the next is appended
+SETTLING_ITERATIONS = 2  # that a recalled guess gets before it is appended
+COLD_ITERATIONS = 20  # likewise, without a memory
+
+
+def has_schedule(problem: crocoddyl.ShootingProblem) -> bool:
+    """Return whether a problem's knots differ in their controls or contacts, or some take no time."""
+
+    def kind(model: crocoddyl.ActionModelAbstract) -> tuple[int, tuple[str, ...]]:
+        contacts = getattr(getattr(model, "differential", None), "contacts", None)
+        active = contacts.active_set if isinstance(contacts, crocoddyl.ContactModelMultiple) else ()
+        return model.nu, tuple(sorted(active))
+
+    return len(set(map(kind, problem.runningModels))) > 1 or not problems.time_steps(problem).all()
+
+
+class _Waypoint(crocoddyl.ActionModelAbstract):
+    """A terminal model's cost as a knot that takes no time, so that it still counts once more knots follow it."""
+
+    def __init__(self, terminal: crocoddyl.ActionModelAbstract) -> None:
+        super().__init__(terminal.state, 0)
+        self._terminal = terminal
+        self._data = terminal.createData()
+
+    def calc(self, data: crocoddyl.ActionDataAbstract, x: Array, u: Array | None = None) -> None:
+        self._terminal.calc(self._data, x)
+        data.xnext = x
+        data.cost = self._data.cost
+
+    def calcDiff(self, data: crocoddyl.ActionDataAbstract, x: Array, u: Array | None = None) -> None:
+        self._terminal.calc(self._data, x)
+        self._terminal.calcDiff(self._data, x)
+        data.Fx = np.eye(self.state.ndx)
+        data.Lx = self._data.Lx
+        data.Lxx = self._data.Lxx
+
+
+class _Knot(NamedTuple):
+    model: crocoddyl.ActionModelAbstract
+    data: crocoddyl.ActionDataAbstract
+    dt: float
+    bounds: tuple[Array, Array]
+
+
+class GaitHorizon(Horizon):
+    """The task's problem, repeated end to end. Its knots keep their times, and are dropped as they pass.
+
+    Before the knots run out, the next problem is built from the state in which the plan ends, for the goal and scene
+    of that moment, and the memory gives its guess.
+    """
+
+    candidate_search = None
+
+    def __init__(self, task: CheckedTask) -> None:
+        self._task = CheckedTask(task.task)  # its own, because it keeps the problems that this one builds
+        self.goal_size = len(task.example.goal)
+        problem = self._task.problem(task.example)
+        self.solver = task.task.make_solver(problem)
+        self.dts = problems.time_steps(problem)
+        if not self.dts.any():
+            raise TaskError(f"None of {task.name}'s knots takes any time, so its problem cannot recede.")
+        self.period = float(self.dts[self.dts > 0].min())
+        self._knots: list[_Knot] = []
+        self._start = 0.0  # of the first knot, s
+
+    def aim(self, now: Query, time: float) -> None:
+        ends = self._start + np.cumsum([knot.dt for knot in self._knots])
+        passed = int(np.searchsorted(ends, time + self.period / 2, side="right"))
+        if passed == len(self._knots):
+            self._begin(now, time)
+        else:
+            x0 = self._past_impulses(now.x0, passed)
+            self._start = float(ends[passed - 1]) if passed else self._start
+            self._knots = self._knots[passed:]
+            self._xs = np.vstack([x0, self._xs[passed + 1 :]])
+            self._us = self._us[passed:]
+            if ends[-1] - time < LOOK_AHEAD * self._duration:
+                self._append(now.replace(x0=self._xs[-1]))
+        models, datas, dts, _ = map(list, zip(*self._knots, strict=True))
+        problem = crocoddyl.ShootingProblem(self._xs[0], models, self._terminal, datas, self._terminal_data)
+        problems.use_one_thread(problem)
+        self.solver = self._task.task.make_solver(problem)
+        self.dts = np.array(dts)
+
+    def first_plan(self) -> Trajectory:
+        return Trajectory(self._xs, self._us, self.dts)
+
+    def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
+        return self.first_plan()
+
+    def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
+        self._xs = plan.xs
+        self._us = _widened(plan.us, self._us.shape[1])
+        return plan
+
+    def bounds_by_knot(self) -> list[tuple[Array, Array]]:
+        return [knot.bounds for knot in self._knots]
+
+    def _past_impulses(self, x: Array, passed: int) -> Array:
+        """Return the measured state, taken through the impulses that are due now if it has not yet felt them."""
+        first = passed
+        while first and not self._knots[first - 1].dt:
+            first -= 1
+        before, after = (np.linalg.norm(self.state.diff(self._xs[k], x)) for k in (first, passed))
+        if before < after:
+            for (model, data, _, _), u in zip(self._knots[first:passed], self._us[first:], strict=False):
+                model.calc(data, x, u[: model.nu])
+                x = np.array(data.xnext, ndmin=1)
+        return x
+
+    def _begin(self, now: Query, time: float) -> None:
+        knots, guess = self._build(now)
+        first = int(np.argmax(guess.dts > 0))
+        self._knots = knots[first:]
+        self._xs = guess.xs[first:]
+        self._us = guess.us[first:]
+        self._start = time
+
+    def _append(self, query: Query) -> None:
+        waypoint = _Waypoint(self._terminal)
+        knots, guess = self._build(query)
+        self._knots += [_knot(waypoint, waypoint.createData(), 0.0), *knots]
+        self._xs = np.vstack([self._xs, guess.xs])
+        width = max(self._us.shape[1], guess.us.shape[1])
+        self._us = np.vstack([_widened(self._us, width), np.zeros(width), _widened(guess.us, width)])
+
+    def _build(self, query: Query) -> tuple[list[_Knot], Trajectory]:
+        """Return the knots of a query's problem and a guess for them, and make its terminal model the horizon's."""
+        recalled = next(self.recall(query), None) if self.recall else None
+        problem = self._task.problem(query)
+        dts = problems.time_steps(problem)
+        guess = problems.resample(self.state, recalled or self._task.static_guess(query), problem.T)
+        xs, us = guess.xs, guess.us
+        solver = self._task.task.make_solver(problem)
+        with contextlib.suppress(ArithmeticError):
+            _native.solve(solver, xs, us, SETTLING_ITERATIONS if recalled else COLD_ITERATIONS, False, 1e-9)
+            if np.isfinite(solver.cost):
+                xs, us = _native.iterate(solver)
+        xs[0] = query.x0
+        knots = list(map(_knot, problem.runningModels.tolist(), problem.runningDatas.tolist(), dts))
+        self._terminal = problem.terminalModel
+        self._terminal_data = problem.terminalData
+        self._duration = float(dts.sum())
+        return knots, Trajectory(xs, us, dts)
+
+
+def _knot(model: crocoddyl.ActionModelAbstract, data: crocoddyl.ActionDataAbstract, dt: float) -> _Knot:
+    return _Knot(model, data, float(dt), (np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)))
+
+
+def _widened(us: Array, width: int) -> Array:
+    return np.pad(us, [(0, 0), (0, width - us.shape[1])])
