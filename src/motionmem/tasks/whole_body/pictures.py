@@ -5,6 +5,7 @@ import numpy as np
 from motionmem.motion import Array, Query
 from motionmem.tasks.pictures import DrawnSpheres, Part, Pictures, Stage
 from motionmem.tasks.whole_body.robot import StandingRobot
+from motionmem.world.robots.robot import Robot
 
 
 class StandingPictures(Pictures):
@@ -21,6 +22,9 @@ class StandingPictures(Pictures):
 
     def spheres(self, x: Array) -> DrawnSpheres:
         return DrawnSpheres(self._body.collider.centres(x[: self._body.nq]), self._spheres.radius, self._parts)
+
+    def robot(self, query: Query) -> Robot:
+        return self._body.biped.robot
 
     def stage(self, query: Query) -> Stage:
         body = self._body
