@@ -7,6 +7,7 @@ import numbers
 from functools import cached_property
 from typing import NamedTuple
 
+import crocoddyl
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -61,6 +62,7 @@ class Policy:
         self.fault = ""
         self._horizon = horizon
         self._state = horizon.state
+        self._flat = type(self._state) is crocoddyl.StateVector  # NumPy is then quicker than the state's methods
         self._gains = gains
         self._bounds = horizon.control_bounds()
         self._knot_bounds = horizon.bounds_by_knot()
@@ -112,7 +114,7 @@ class Policy:
         knot, wanted, feedforward, K = self._expansion(age)
         lower, upper = self._knot_bounds[knot] if self._knot_bounds else self._bounds
         feedforward = feedforward[: len(K)]
-        u = feedforward - K @ np.atleast_1d(self._state.diff(wanted, x))
+        u = feedforward - K @ (x - wanted if self._flat else np.atleast_1d(self._state.diff(wanted, x)))
         if moved is not None and self.Kr is not None and age <= HOLD:
             u += self.Kr @ moved
         if not math.isfinite(u.sum()):
@@ -142,7 +144,9 @@ class Policy:
             knot -= 1
         share = min((age - times[knot]) / max(motion.dts[knot], _ROUNDING), 1.0)
         x = motion.xs[knot]
-        if share > 0:
+        if self._flat:
+            x = x + share * (motion.xs[knot + 1] - x)
+        elif share > 0:
             x = np.atleast_1d(self._state.integrate(x, share * np.atleast_1d(self._state.diff(x, motion.xs[knot + 1]))))
         return knot, share, x
 

@@ -165,9 +165,5 @@ def parameter_gain(solver: crocoddyl.SolverAbstract, Lxr: Array) -> Array:
 
     `Lxr` holds each knot's mixed second derivative, shape (T + 1, ndx, nr). The solver's last backward pass is reused.
     """
-    datas, gains = solver.problem.runningDatas.tolist(), solver.K.tolist()
-    Vr = Lxr[-1]
-    for t in range(len(datas) - 1, 0, -1):
-        Qur = datas[t].Fu.reshape(len(Vr), -1).T @ Vr
-        Vr = Lxr[t] + np.atleast_2d(datas[t].Fx).T @ Vr - gains[t].reshape(-1, len(Vr)).T @ Qur
-    return -np.linalg.solve(np.atleast_2d(solver.Quu[0]), datas[0].Fu.reshape(len(Vr), -1).T @ Vr)
+    Qur = _native.parameter_sweep(solver, Lxr.reshape(-1, Lxr.shape[-1]))
+    return -np.linalg.solve(np.atleast_2d(solver.Quu[0]), Qur)

@@ -261,5 +261,5 @@ class ArmHorizon(Horizon, JointSpace):
 
 def _turn_rates(quaternions: Array) -> Array:
     """Return the world-frame rotation vector per change of a unit quaternion x, y, z, w; shape (..., 3, 4)."""
-    x, y, z, w = np.moveaxis(quaternions, -1, 0)
-    return 2 * np.moveaxis(np.array([[w, -z, y, -x], [z, w, -x, -y], [-y, x, w, -z]]), (0, 1), (-2, -1))
+    parts = [[3, 2, 1, 0], [2, 3, 0, 1], [1, 0, 3, 2]]
+    return quaternions[..., parts] * [[2, -2, 2, -2], [2, 2, -2, -2], [-2, 2, 2, -2]]
