@@ -10,29 +10,32 @@ import argparse
 import numpy as np
 
 import motionmem as mm
+from motionmem.motion import Array
 from motionmem.simulation.disturbances import Disturbances
 from motionmem.tasks.arm.scenarios import ArmScenario
+from motionmem.tasks.arm.task import ArmTask
 from motionmem.tasks.control import Measures
+from motionmem.world.robots.robot import Robot
 
 WITHIN = 0.01  # m
 
 
 class OneGoal(ArmScenario):
-    def __init__(self, task, query):
+    def __init__(self, task: ArmTask, query: mm.Query) -> None:
         super().__init__(task, query.x0[: task.arm.n])
         self.query = query
 
-    def goal(self, time, x):
+    def goal(self, time: float, x: Array) -> Array:
         return self.query.goal
 
-    def observe(self, time, x, goal):
+    def observe(self, time: float, x: Array, goal: Array) -> None:
         pass
 
-    def measures(self):
+    def measures(self) -> Measures:
         return Measures()
 
 
-def worn(robot):
+def worn(robot: Robot) -> Disturbances:
     """Return a Panda's identified friction and armature, a tool, noise and late torques. The last three joints are the
     wrist on any arm."""
     others = len(robot.joint_names) - 3
@@ -47,7 +50,7 @@ def worn(robot):
     )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkpoint")
     parser.add_argument("--goals", type=int, default=50)

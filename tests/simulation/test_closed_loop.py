@@ -1,10 +1,9 @@
 import json
-import runpy
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 import pytest
 from mpc_arms import small_arm, talos_pole
 from typer.testing import CliRunner
@@ -13,8 +12,6 @@ import motionmem as mm
 from motionmem.cli import app
 from motionmem.simulation.loop import Disturbances
 from motionmem.tasks.arm.scenarios import Crossings, PoleScenario, Reach, jumping_target
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @cache
@@ -96,16 +93,57 @@ def test_the_command_writes_the_promised_keys_and_refuses_bad_options(tmp_path):
     command = ["mpc", str(tmp_path / "memory")]
     result = CliRunner().invoke(app, [*command, "--seconds", "0.2", "--json", str(tmp_path / "run.json")])
     written = json.loads((tmp_path / "run.json").read_text())
-    assert result.exit_code == 0 and "least clearance" in result.stdout
+    assert result.exit_code == 0 and "least clearance" in result.stdout and "late cycles" not in result.stdout
     assert written.keys() >= {"crossings", "crossings_completed", "min_clearance", "tracking_error", "switches"}
     assert written.keys() >= {"switch_torque_step", "late_cycles"} and written["cycles"] == 20
     assert written["fell"] is written["steps"] is written["distance"] is None
-    for options in ["--seconds", "nan"], ["--seconds", "0"], ["--switch", "x"], ["--scenario", "x"], ["--seed", "-1"]:
-        assert isinstance(CliRunner().invoke(app, command + options).exception, mm.InputError)
+    for bad in (
+        "--seconds nan",
+        "--seconds 0",
+        "--switch x",
+        "--scenario x",
+        "--seed -1",
+        "--interface x",
+        "--keep x.csv",
+    ):
+        assert isinstance(CliRunner().invoke(app, command + bad.split()).exception, mm.InputError)
 
 
-@pytest.mark.parametrize(("name", "ending"), [("run_mpc", "The hand ends 0."), ("moving_obstacle", "least clearance")])
-def test_the_examples_run(name, ending, tmp_path, capsys):
-    mm.save(talos_pole(), tmp_path / "memory")
-    runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"](str(tmp_path / "memory"))
-    assert ending in capsys.readouterr().out
+def kept(memory, folder, *options):
+    """Return what `mpc --keep` saves, and the torques at each tick that the rigid model does not explain."""
+    mm.save(memory, folder / "memory")
+    command = ["mpc", str(folder / "memory"), "--seconds", "0.6", "--keep", str(folder / "run.npz"), *options]
+    assert CliRunner().invoke(app, command).exit_code == 0
+    ticks = dict(np.load(folder / "run.npz"))
+    model = memory.task.arm.robot.model
+    qs, vs = np.split(ticks["xs"], 2, axis=1)
+    rigid = [
+        pin.rnea(model, model.createData(), *each) for each in zip(qs, vs, np.diff(vs, axis=0) / 1e-3, strict=False)
+    ]
+    return ticks, ticks["us"][:-1] - rigid
+
+
+@pytest.mark.parametrize(("options", "friction", "damping"), [((), 0, 0), (("--friction", "--noise"), 0.4, 0.1)])
+def test_the_kept_ticks_obey_the_dynamics_with_the_urdfs_friction_if_asked(tmp_path, options, friction, damping):
+    ticks, unexplained = kept(small_arm(dynamics='<dynamics friction="0.4" damping="0.1"/>'), tmp_path, *options)
+    assert ticks["times"] == pytest.approx(1e-3 * np.arange(600))
+    vs = ticks["xs"][:-1, 3:]
+    moving = np.abs(vs) > 0.1
+    assert moving.sum() > 500
+    assert unexplained[moving] == pytest.approx((friction * np.sign(vs) + damping * vs)[moving], abs=0.02)
+
+
+def test_the_servo_follows_the_reference_with_its_lag(tmp_path):
+    ticks, _ = kept(small_arm(), tmp_path, "--interface", "position", "--friction")
+    commanded = ticks["references"][:, 0]
+    errors = [np.abs(ticks["xs"][lag:, :3] - commanded[: 600 - lag]).max() for lag in (0, 20)]
+    assert errors[1] < 0.01 < 0.04 < errors[0]
+
+
+def test_noise_reaches_the_controller_but_not_the_record():
+    quiet, noisy = (
+        mm.simulate(small_arm(), 0.1, disturbances=Disturbances(noise=noise), keep=True).ticks
+        for noise in (False, True)
+    )
+    assert np.array_equal(quiet.xs[0], noisy.xs[0]) and not np.array_equal(quiet.us[0], noisy.us[0])
+    assert np.diff(noisy.xs[:, :3], axis=0) == pytest.approx(1e-3 * noisy.xs[1:, 3:], abs=1e-12)

@@ -1,6 +1,6 @@
 """MPC on a task whose knots follow a schedule, such as a gait with its contact phases and impulses."""
 
-import contextlib
+from itertools import islice
 from typing import NamedTuple
 
 import crocoddyl
@@ -9,13 +9,13 @@ import numpy as np
 from motionmem import _native
 from motionmem.errors import TaskError
 from motionmem.motion import Array, Query, Trajectory
-from motionmem.ocp import problems
+from motionmem.ocp import problems, validity
 from motionmem.ocp.horizon import Horizon
 from motionmem.tasks.checked import CheckedTask
 
 LOOK_AHEAD = 0.5  # the share of a problem's duration that is left when the next is appended
-SETTLING_ITERATIONS = 2  # that a recalled guess gets before it is appended
-COLD_ITERATIONS = 20  # likewise, without a memory
+SETTLING_ITERATIONS = 2  # that a guess gets before it is appended
+COLD_ITERATIONS = 20  # likewise, for the first one without a memory
 
 
 def has_schedule(problem: crocoddyl.ShootingProblem) -> bool:
@@ -76,6 +76,7 @@ class GaitHorizon(Horizon):
             raise TaskError(f"None of {task.name}'s knots takes any time, so its problem cannot recede.")
         self.period = float(self.dts[self.dts > 0].min())
         self._knots: list[_Knot] = []
+        self._last_guess: Trajectory | None = None
         self._start = 0.0  # of the first knot, s
 
     def aim(self, now: Query, time: float) -> None:
@@ -141,22 +142,33 @@ class GaitHorizon(Horizon):
 
     def _build(self, query: Query) -> tuple[list[_Knot], Trajectory]:
         """Return the knots of a query's problem and a guess for them, and make its terminal model the horizon's."""
-        recalled = next(self.recall(query), None) if self.recall else None
         problem = self._task.problem(query)
         dts = problems.time_steps(problem)
-        guess = problems.resample(self.state, recalled or self._task.static_guess(query), problem.T)
-        xs, us = guess.xs, guess.us
-        solver = self._task.task.make_solver(problem)
-        with contextlib.suppress(ArithmeticError):
-            _native.solve(solver, xs, us, SETTLING_ITERATIONS if recalled else COLD_ITERATIONS, False, 1e-9)
-            if np.isfinite(solver.cost):
-                xs, us = _native.iterate(solver)
-        xs[0] = query.x0
+        xs, us = self._settled(query, problem)
+        self._last_guess = Trajectory(xs, us, dts)
         knots = list(map(_knot, problem.runningModels.tolist(), problem.runningDatas.tolist(), dts))
         self._terminal = problem.terminalModel
         self._terminal_data = problem.terminalData
         self._duration = float(dts.sum())
-        return knots, Trajectory(xs, us, dts)
+        return knots, self._last_guess
+
+    def _settled(self, query: Query, problem: crocoddyl.ShootingProblem) -> tuple[Array, Array]:
+        """Return states and controls for a problem: the cheapest guess at hand, after a few iterations."""
+        recalled = list(islice(self.recall(query), 1)) if self.recall else []
+        known = [problems.resample(self.state, each, problem.T) for each in (*recalled, self._last_guess) if each]
+        known = [each for each in known if each.us.shape[1] == problems.control_size(problem)]
+        # A gait travels, so a motion from elsewhere may fit once it is carried to this start as a whole.
+        guesses = known + [self._carried(each, query.x0) for each in known] or [self._task.static_guess(query)]
+        guess = min(guesses, key=lambda each: np.nan_to_num(validity.cost_of(problem, each), nan=np.inf))
+        solver = self._task.task.make_solver(problem)
+        _native.solve(solver, guess.xs, guess.us, SETTLING_ITERATIONS if known else COLD_ITERATIONS, False, 1e-9)
+        xs, us = _native.iterate(solver) if np.isfinite(solver.cost) else (guess.xs, guess.us)
+        return np.vstack([query.x0, xs[1:]]), us
+
+    def _carried(self, motion: Trajectory, x0: Array) -> Trajectory:
+        """Return the motion that takes the same steps from x0."""
+        xs = _native.integrals(self.state, np.tile(x0, (len(motion.xs), 1)), problems.offsets(self.state, motion.xs))
+        return Trajectory(xs, motion.us, motion.dts)
 
 
 def _knot(model: crocoddyl.ActionModelAbstract, data: crocoddyl.ActionDataAbstract, dt: float) -> _Knot:

@@ -1,0 +1,54 @@
+"""What a user's own loop needs in real time."""
+
+import gc
+import pickle
+
+import numpy as np
+from mpc_arms import advance, small_arm
+
+import motionmem as mm
+from motionmem.mpc.candidates import _scene_change
+
+
+def test_collections_skip_older_objects_until_the_last_controller_closes():
+    gc.unfreeze()
+    old = [[]]
+    controllers = [mm.Controller(small_arm(), use_memory=False) for _ in range(2)]
+    for controller in controllers:
+        controller.step(np.array([-1.0, 0, 0, 0, 0, 0]), [-1, 0, 0])
+    controllers[0].close()
+    assert not any(each is old for each in gc.get_objects())
+    controllers[1].close()
+    assert any(each is old for each in gc.get_objects())
+
+
+def test_the_torque_does_not_step_when_policies_arrive_late_after_a_switch():
+    memory = small_arm()
+    rng = np.random.default_rng(0)
+    steps = {}
+    for latest in 0, 8:
+        controller = mm.Controller(memory, lockstep=True)
+        x = np.array([-0.8, 0, 0, 0, 0, 0])
+        policy = None
+        us = []
+        switches = []
+        for _ in range(40):
+            arriving = controller.step(x, [0.8, 0, 0])
+            arrival = rng.integers(latest + 1)
+            switches += [len(us) + arrival] * arriving.switched
+            for tick in range(10):
+                policy = arriving if tick >= arrival or policy is None else policy
+                us.append(policy(x, time=arriving.time + 1e-3 * tick))
+                x = advance(memory.task.arm.robot, x, us[-1])
+        steps[latest] = np.abs(np.diff(us[switches[0] - 1 : switches[0] + 150], axis=0)).max()
+    assert steps[8] < 1.5 * steps[0]
+
+
+def test_only_what_changed_in_a_scene_is_sent_to_the_memory():
+    balls = [mm.Obstacle("sphere", [0.01], [5, 5, i]) for i in range(1000)]
+    last = mm.Scene(balls)
+    moved = mm.Scene([*balls[:7], mm.Obstacle("sphere", [0.01], [1, 2, 3]), *balls[8:]], padding={"c": 0.01})
+    for scene in last, moved:
+        sent = pickle.dumps(_scene_change(last, scene))
+        assert len(sent) < 1000
+        assert pickle.loads(sent).applied_to(last) == scene
