@@ -84,7 +84,8 @@ def main() -> None:
         misses, clearances, speeds = np.transpose(rows)
         print(
             f"{name}: {(misses <= WITHIN).sum()} of {len(rows)} within 1 cm after {arguments.seconds:g} s, median miss "
-            f"{1e3 * np.median(misses):.2f} mm, {(clearances <= 0).sum()} with a contact, speed over limit {speeds.max():.3f}"
+            f"{1e3 * np.median(misses):.2f} mm, {(clearances <= 0).sum()} with a contact, "
+            f"speed over limit {speeds.max():.3f}"
         )
 
 

@@ -52,7 +52,7 @@ class _Waypoint(crocoddyl.ActionModelAbstract):
 
 class _Knot(NamedTuple):
     model: crocoddyl.ActionModelAbstract
-    data: crocoddyl.ActionDataAbstract
+    data: crocoddyl.ActionDataAbstract | None  # None if a new problem would refuse it
     dt: float
     bounds: tuple[Array, Array]
 
@@ -92,11 +92,8 @@ class GaitHorizon(Horizon):
             self._us = self._us[passed:]
             if ends[-1] - time < LOOK_AHEAD * self._duration:
                 self._append(now.replace(x0=self._xs[-1]))
-        models, datas, dts, _ = map(list, zip(*self._knots, strict=True))
-        problem = crocoddyl.ShootingProblem(self._xs[0], models, self._terminal, datas, self._terminal_data)
-        problems.use_one_thread(problem)
-        self.solver = self._task.task.make_solver(problem)
-        self.dts = np.array(dts)
+        self.solver = self._task.task.make_solver(_problem(self._xs[0], self._knots, self._terminal))
+        self.dts = np.array([knot.dt for knot in self._knots])
 
     def first_plan(self) -> Trajectory:
         return Trajectory(self._xs, self._us, self.dts)
@@ -119,8 +116,9 @@ class GaitHorizon(Horizon):
             first -= 1
         before, after = (np.linalg.norm(self.state.diff(self._xs[k], x)) for k in (first, passed))
         if before < after:
-            for (model, data, _, _), u in zip(self._knots[first:passed], self._us[first:], strict=False):
-                model.calc(data, x, u[: model.nu])
+            for knot, u in zip(self._knots[first:passed], self._us[first:], strict=False):
+                data = knot.data or knot.model.createData()
+                knot.model.calc(data, x, u[: knot.model.nu])
                 x = np.array(data.xnext, ndmin=1)
         return x
 
@@ -133,7 +131,7 @@ class GaitHorizon(Horizon):
         self._start = time
 
     def _append(self, query: Query) -> None:
-        waypoint = _Waypoint(self._terminal)
+        waypoint = _Waypoint(self._terminal.model)
         knots, guess = self._build(query)
         self._knots += [_knot(waypoint, waypoint.createData(), 0.0), *knots]
         self._xs = np.vstack([self._xs, guess.xs])
@@ -147,8 +145,7 @@ class GaitHorizon(Horizon):
         xs, us = self._settled(query, problem)
         self._last_guess = Trajectory(xs, us, dts)
         knots = list(map(_knot, problem.runningModels.tolist(), problem.runningDatas.tolist(), dts))
-        self._terminal = problem.terminalModel
-        self._terminal_data = problem.terminalData
+        self._terminal = _knot(problem.terminalModel, problem.terminalData, 0.0)
         self._duration = float(dts.sum())
         return knots, self._last_guess
 
@@ -172,7 +169,30 @@ class GaitHorizon(Horizon):
 
 
 def _knot(model: crocoddyl.ActionModelAbstract, data: crocoddyl.ActionDataAbstract, dt: float) -> _Knot:
-    return _Knot(model, data, float(dt), (np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)))
+    bounds = np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)
+    try:
+        crocoddyl.ShootingProblem(model.state.zero(), [model], model, [data], data)
+    except crocoddyl.Exception:  # it cannot check the data of a model that is written in Python
+        return _Knot(model, None, float(dt), bounds)
+    return _Knot(model, data, float(dt), bounds)
+
+
+def _problem(x0: Array, knots: list[_Knot], terminal: _Knot) -> crocoddyl.ShootingProblem:
+    """Return a problem on these knots. It reuses their data where it can, since making that outlasts a period."""
+    stand_in = next((knot for knot in (terminal, *knots) if knot.data), None)
+    if stand_in is None:
+        problem = crocoddyl.ShootingProblem(x0, [knot.model for knot in knots], terminal.model)
+    else:
+        *running, last = (knot if knot.data else stand_in for knot in (*knots, terminal))
+        models, datas = [knot.model for knot in running], [knot.data for knot in running]
+        problem = crocoddyl.ShootingProblem(x0, models, last.model, datas, last.data)
+        for index, knot in enumerate(knots):
+            if not knot.data:
+                problem.updateModel(index, knot.model)
+        if not terminal.data:
+            problem.terminalModel = terminal.model
+    problems.use_one_thread(problem)
+    return problem
 
 
 def _widened(us: Array, width: int) -> Array:

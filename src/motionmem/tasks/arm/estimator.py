@@ -18,7 +18,7 @@ from motionmem.world.robots.robot import Robot
 BANDWIDTH = 50.0  # 1/s, of the disturbance. It bears torques that are 15 ms late.
 LONGEST_GAP = 0.06  # s between measurements, beyond which the torques between them are unknown
 LARGEST_SHARE = 0.5  # of a torque limit, that the disturbance may take. It bounds the push on what blocks the arm.
-SLIDING = 0.02  # the share of its speed limit from which a joint's friction is sure to oppose its measured speed
+SLIDING = 0.01  # the share of its speed limit from which a joint's friction is sure to oppose its measured speed
 LEARNING_INTERVAL = 0.03  # s, about that over which the filtered signals are correlated
 
 # What is expected of an unknown arm, as standard deviations.
@@ -26,7 +26,9 @@ FRICTION = 0.02  # as a share of the torque limit; damping takes as much at full
 RUN_UP = 0.02  # s in which full torque brings the armature alone to full speed
 LOAD = 0.08  # as a share of the mass that carries it
 LEVER = 0.15  # the load's distance from its joint, as a share of the arm's length
-ACCELERATION_ERROR = 0.3  # rad/s^2 or m/s^2, of the filtered acceleration
+ACCELERATION_ERROR = 0.2  # rad/s^2 or m/s^2, of the filtered acceleration
+UNEVENNESS = 0.05  # the share by which dry friction varies
+BIAS_FORGETTING = 100.0  # s
 FORGETTING = 300.0  # s of motion after which a parameter is as uncertain as at first
 LOAD_FORGETTING = 30.0  # s, likewise for the load
 SURPRISE = 3.0  # standard deviations beyond which an error counts as a sudden change, such as a push
@@ -58,11 +60,12 @@ class ModelEstimator:
         self._used = np.zeros(2 * n + 10)
         self._largest = np.minimum(LARGEST_SHARE * robot.effort + robot.friction, robot.effort)
         self._least_armature = -0.9 * np.square(robot.coupling).T @ robot.model.armature
-        # A row holds a joint's regressors, then its missing torque. They are filtered once and twice.
+        # A row holds a joint's regressors, then its missing torque.
         self._row = np.hstack([np.zeros((n, 3 * n + 10)), np.eye(n), np.zeros((n, 1))])
-        self._once = self._row.copy()
-        self._twice = self._row.copy()
-        self._sticking = np.ones(n)
+        self._filtered = np.zeros_like(self._row)
+        # The rows of sliding joints alone, filtered once and twice. A joint that sticks says nothing of its inertia.
+        self._once = np.zeros_like(self._row)
+        self._twice = np.zeros_like(self._row)
         self._since_learning = 0.0
         self._apply_parameters(robot.home)
 
@@ -96,19 +99,19 @@ class ModelEstimator:
         row[joints, joints] = a
         row[joints, n + joints] = v
         row[:, self._load] = self._load_regressor(q, v, a)
-        row[joints, 2 * n + 10 + joints] = np.clip(v / (SLIDING * robot.velocity), -1, 1)
+        row[joints, 2 * n + 10 + joints] = np.sign(v)
         row[:, -1] = missing
         share = -math.expm1(-BANDWIDTH * elapsed)
-        self._once += share * (row - self._once)
+        self._filtered += share * (row - self._filtered)
+        self._once += share * (sliding[:, None] * row - self._once)
         self._twice += share * (self._once - self._twice)
-        self._sticking = np.where(sliding, (1 - share / 2) * self._sticking, 1.0)
 
         self._since_learning += elapsed
         if self._since_learning > LEARNING_INTERVAL - elapsed / 2 and sliding.any():
             self._learn(q)
             self._apply_parameters(q)
             self._since_learning = 0.0
-        unexplained = self._once[:, -1] - self._once[:, : len(self._used)] @ self._used
+        unexplained = self._filtered[:, -1] - self._filtered[:, : len(self._used)] @ self._used
         self._dynamics.disturbance = np.clip(unexplained, -self._largest, self._largest)
 
     def _load_regressor(self, q: Array, v: Array, a: Array) -> Array:
@@ -125,9 +128,9 @@ class ModelEstimator:
         friction = self._spread[-n:]
         drift = np.full(len(P), LEARNING_INTERVAL / FORGETTING)
         drift[self._load] = LEARNING_INTERVAL / LOAD_FORGETTING
-        drift[-n:] = LEARNING_INTERVAL / 10
+        drift[-n:] = LEARNING_INTERVAL / BIAS_FORGETTING
         noise = (ACCELERATION_ERROR * np.linalg.norm(self._dynamics.inertia(q), axis=1)) ** 2
-        noise += (friction * (0.05 + 2 * self._sticking)) ** 2
+        noise += (UNEVENNESS * friction) ** 2
         error = measured - H @ self._mean
         excess = np.maximum((error / SURPRISE) ** 2 - noise - ((H @ P) * H).sum(axis=1), 0)
         growth = drift * self._spread**2

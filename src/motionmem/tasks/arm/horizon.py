@@ -82,7 +82,7 @@ class ArmHorizon(Horizon, JointSpace):
                 knot.state_reference = reference
                 knot.state_weights = row
             return
-        for knot, weight in zip(knots, (self.tuning.pull / self.tuning.near * spans).tolist(), strict=True):
+        for knot, weight in zip(knots, (self.tuning.pull / self._grids.hand_scale * spans).tolist(), strict=True):
             knot.target = now.goal
             knot.position_weight = weight
         if self.goal_size == 7:
@@ -162,7 +162,7 @@ class ArmHorizon(Horizon, JointSpace):
             nudged = plan.xs[:, None, :n] + DIFFERENCE * np.eye(n + 1, n, -1)
             poses = self.arm.hand.poses(nudged.reshape(-1, n)).reshape(-1, n + 1, 7)
             distances = np.linalg.norm(poses[:, 0, :3] - goal[:3], axis=1)
-            slopes = tuning.pull / np.hypot(tuning.near, distances)
+            slopes = tuning.pull / np.hypot(self._grids.hand_scale, distances)
             Lxr[:, :n, :3] = -slopes[:, None, None] * (poses[:, 1:, :3] - poses[:, :1, :3]) / DIFFERENCE
             if self.goal_size == 7:
                 signs = np.sign(np.einsum("kjq,kq->kj", poses[:, 1:, 3:], poses[:, 0, 3:]))[..., None]
@@ -243,7 +243,11 @@ class ArmHorizon(Horizon, JointSpace):
     def _weight_at(self, angles: Array) -> float:
         """Return the quadratic weight that pulls on these angles as a distance's cost would on the hand."""
         tuning = self.tuning
-        return tuning.pull * tuning.lever**2 / float(np.hypot(tuning.near, tuning.lever * np.linalg.norm(angles)))
+        return (
+            tuning.pull
+            * tuning.lever**2
+            / float(np.hypot(self._grids.hand_scale, tuning.lever * np.linalg.norm(angles)))
+        )
 
     def _use(self, grid: Grid) -> None:
         self._grid = grid

@@ -72,6 +72,7 @@ class Grids:
     Attributes:
         tempo: The seconds that the slowest joint needs for a half turn, by which all times are scaled.
         duration: The horizon's length, s.
+        hand_scale: The distance from the goal within which its cost is quadratic, m.
     """
 
     def __init__(
@@ -91,6 +92,8 @@ class Grids:
         ranges = np.where(arm.robot.continuous, 2 * np.pi, np.minimum(arm.upper - arm.lower, 4 * np.pi))
         self._stretch = float(np.clip(1.1 * (ranges / speeds).max() / (tuning.duration * self.tempo), 1, 3))
         self.duration = tuning.duration * self.tempo * self._stretch
+        # A slow arm's accelerations cost more, so its cost must be steeper at the goal to overcome friction as soon.
+        self.hand_scale = tuning.near / min(self.tempo, 2) ** 2
         self._flow = FlowingSteps(tuning.period, round(tuning.knots * self._stretch**0.5), self.duration)
         self._grids = [self._build(dts) for dts in self._flow.phases]
 
@@ -115,7 +118,7 @@ class Grids:
             knot.state_weights = np.concatenate([np.zeros(arm.n), row])
             knot.acceleration_weights = tuning.acceleration * tempo**4 * span * weights
             knot.control_weights = tuning.effort * span / arm.robot.effort**2
-            knot.hand_scale = tuning.near
+            knot.hand_scale = self.hand_scale
         problem = crocoddyl.ShootingProblem(np.zeros(2 * arm.n), knots[:-1], knots[-1])
         use_one_thread(problem)
         phase = np.minimum(times / (tuning.mending * tempo), 1)[:, None]

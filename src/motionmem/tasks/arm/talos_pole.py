@@ -33,10 +33,12 @@ class PoleTask(ArmTask):
     recalled_neighbours = 12  # the scene is always the same, so the nearest mostly fit
 
     def query_tags(self, query: Query) -> Sequence[str]:
-        start, pole = query.x0[: self.arm.n], self.scene.obstacles[0].position[1]
-        if (self.goal_at(start)[1] - pole) * (query.goal[1] - pole) >= 0:
+        start = query.x0[: self.arm.n]
+        pole = self.scene.obstacles[0].position[1]
+        if (self.goal_at(start)[1] - pole) * (self.goal_of(query)[1] - pole) >= 0:
             return ()
-        collider, end = self.collider(query), self.straight_path(query)[-1]
+        collider = self.collider(query)
+        end = self.straight_path(query)[-1]
         way = np.linspace(start, end, int(np.abs(end - start).max() / SWEEP_STEP) + 2)
         return ("crossing",) if any(collider.nearest(q, False)[0] < 0 for q in way) else ()
 
