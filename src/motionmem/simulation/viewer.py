@@ -195,7 +195,8 @@ class Viewer:
                 precision="float32",
             )
         else:
-            handle = self._add_mesh(name, *triangles(obstacle), colour)
+            # A plane fills the view, and the other obstacles must stand out from it.
+            handle = self._add_mesh(name, *triangles(obstacle), GROUND if obstacle.shape == "plane" else colour)
         _place(handle, np.array(obstacle.pose))
         return handle
 
