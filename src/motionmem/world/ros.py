@@ -127,6 +127,8 @@ class Frames:
             # A floating robot has no such link, and the model's first frame is Pinocchio's own.
             fixed = (frame for frame in list(robot.model.frames)[1:] if frame.parentJoint == 0)
             self.known |= {frame.name: frame.placement.copy() for frame in fixed if frame.type == pin.FrameType.BODY}
+        if robot is not None and robot.virtual_joint:
+            self.known.setdefault(robot.virtual_joint.parent_frame.lstrip("/"), pin.SE3.Identity())
         self.known.setdefault(state.multi_dof_joint_state.header.frame_id.lstrip("/") or "world", pin.SE3.Identity())
 
     def find(self, header: Header, where: str) -> pin.SE3:

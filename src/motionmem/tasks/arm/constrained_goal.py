@@ -51,6 +51,9 @@ class ConstrainedGoal(ArmGoal):
         self._aims: dict[tuple[int, bool], tuple[_native.Constraints, _native.Constraints]] = {}
 
     def check(self) -> None:
+        if (speeds := np.abs(self.query.x0[self.arm.n :]) * ~self.moving).any():
+            name = self.arm.robot.joint_names[speeds.argmax()]
+            raise InputError(f"{name} starts at a speed of {speeds.max():.3g}, but is not in the group, so it needs 0.")
         if self.path and (fault := self.path.fault(self.start[None])):
             raise InputError(f"The start breaks the path constraints: {fault}.")
         if not len(self.first_ends):

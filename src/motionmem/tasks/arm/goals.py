@@ -1,5 +1,6 @@
 """What an arm must reach: the interface, and the goals that a plain query's vector stands for."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -84,7 +85,7 @@ class ArmGoal(ABC):
     def collider_near(self, ends: Array) -> Collider:
         """Return the collider, with a cost that lets the arm come as near to things as the start and these ends do."""
         collider = self.arm.collider(self.scene)
-        collider.allow_near(np.vstack([self.start, ends]))
+        collider.allow_near(np.concatenate([self.start[None], ends.reshape(-1, self.arm.n)]))
         return collider
 
     def check_posture(self, which: str, q: Array) -> None:
@@ -161,7 +162,9 @@ class HandGoal(ArmGoal):
         raise InputError(f"{where}: every posture found there is in collision, for example {contact}.")
 
     def miss(self, q: Array) -> str | None:
-        distance, angle = np.linalg.norm(self.arm.hand.error(q, self.query.goal).reshape(2, 3), axis=1)
+        error = self.arm.hand.error(q, self.query.goal).tolist()
+        distance = math.hypot(*error[:3])
+        angle = math.hypot(*error[3:])
         if distance > HAND_TOLERANCE:
             return f"the hand ends {distance:.3g} m from the target"
         return f"the hand ends {angle:.3g} rad from the target's orientation" if angle > ROTATION_TOLERANCE else None

@@ -20,7 +20,8 @@ def rank_guesses(task: ArmBase, query: Query, recalled: Sequence[Trajectory]) ->
     """Yield the recalled motions, bent to the query's start and goal and timed, the most promising first."""
     goal = task.goal_for(query)
     arm = goal.arm
-    motions = [problems.resample(task.state, each, task.spec.knots).xs for each in recalled]
+    knots = task.spec.knots
+    motions = [(each if len(each.dts) == knots else problems.resample(task.state, each, knots)).xs for each in recalled]
     if arm.turns:
         motions = [xs + np.append(arm.whole_turns(goal.start - xs[0, : arm.n]), np.zeros(arm.n)) for xs in motions]
     if isinstance(goal, ConstrainedGoal):

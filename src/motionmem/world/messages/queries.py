@@ -27,6 +27,8 @@ from motionmem.world.ros import Frames, Header, Primitive, placement
 from motionmem.world.scenes.clouds import without_robot
 from motionmem.world.scenes.planning_scene import attach, scene_from_data
 
+SPEED_NOISE = 0.02  # rad/s or m/s that an encoder may report for a joint at rest
+
 _DIMENSIONS = {"box": ("x", "y", "z"), "sphere": ("radius",), "cylinder": ("height", "radius")}
 
 
@@ -61,20 +63,26 @@ def load_query(path: str | PathLike[str], robot: Robot, scene: Scene | None, own
         world = attach(world, list(attached), robot, source, at_start)
     world = without_robot(world, posed, start, keep=own)
 
-    # The query's scene brings its robot state along, so what differs from that must be said too.
-    implied = SceneState() if world is own and scene is None else world.state
-    defaults = {**robot.locked, **_locked(robot, implied)}
-    same_base = base is None or np.allclose(base, implied.base_pose or robot.base_pose, rtol=0, atol=1e-9)
     group = _group(request, robot, source)
+    if group:
+        speeds = x0[len(start) :]
+        speeds[~np.isin(robot.joint_names, robot.groups[group]) & (np.abs(speeds) < SPEED_NOISE)] = 0
+
+    # A query's scene brings its robot state along, so the query must say whatever differs from that.
+    own_scene = world is own and scene is None
+    implied = SceneState() if own_scene else world.state
+    defaults = {**robot.locked, **_locked(robot, implied)}
+    locked = {name: robot.locked[name] for name in _locked(robot, implied)} | locked
+    same_base = np.allclose(posed.base_pose, implied.base_pose or robot.base_pose, rtol=0, atol=1e-9)
     reader = _ConstraintReader(request, posed, world, start, group, source)
     return Query(
         x0,
-        scene=None if world is own and scene is None else world,
+        scene=None if own_scene else world,
         goals=[reader.goal(each, index) for index, each in enumerate(request.goal_constraints)],
         path=[*reader.constraints(request.path_constraints, "path_constraints"), *reader.workspace()],
         group=group,
         locked={name: at for name, at in locked.items() if abs(at - defaults[name]) > SAME_POSITION},
-        base=None if same_base else base,
+        base=None if same_base else posed.base_pose,
         velocity_scaling=request.max_velocity_scaling_factor or None,
         acceleration_scaling=request.max_acceleration_scaling_factor or None,
     )
