@@ -5,7 +5,7 @@ from pathlib import Path
 from motionmem.errors import InputError
 from motionmem.motion import Query, Scene
 from motionmem.tasks.base import Task
-from motionmem.tasks.capabilities import MoveItFiles
+from motionmem.tasks.capabilities import MoveItFiles, Summarised
 from motionmem.world.messages.problems import find_problems
 from motionmem.world.robots.robot import Robot
 from motionmem.world.scenes.planning_scene import load_scene
@@ -17,8 +17,8 @@ def robot_of(task: Task | None) -> Robot | None:
 
 
 def read_scene(task: Task, path: str | Path) -> Scene:
-    """Return a scene file's obstacles, which may be placed in the frames of the task's robot."""
-    return load_scene(path, robot_of(task))
+    """Return a file's scene, which may use the frames of the task's robot. A diff is applied to the task's scene."""
+    return load_scene(path, robot_of(task), task.task_summary().scene if isinstance(task, Summarised) else None)
 
 
 def read_request(task: Task, path: str | Path, scene: Scene | None = None) -> Query:
