@@ -28,7 +28,8 @@ def test_the_marked_tip_is_the_hand(pole):
 
 
 def test_a_straight_crossing_hits_the_pole_and_staying_still_does_not(pole):
-    pictures, rng = pictures_of(pole), np.random.default_rng(0)
+    pictures = pictures_of(pole)
+    rng = np.random.default_rng(0)
     query = next(query for query in iter(lambda: pole.sample(rng), None) if pole.query_tags(query))
     line = pole.line_guess(query)
     time, point = pictures.first_contact(query, line)

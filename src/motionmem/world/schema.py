@@ -24,7 +24,7 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 
 
 def without_blanks(model_class: type[BaseModel], data: Any) -> Any:
-    """A block without its known keys that have no value, so that they count as absent."""
+    """Return a block without its known keys that have no value, so that they count as absent."""
     if isinstance(data, dict) and any(value is None for value in data.values()):
         return {key: value for key, value in data.items() if value is not None or key not in model_class.model_fields}
     return data
@@ -48,7 +48,7 @@ def parse(model_class: type[Model], data: Any, path: str | PathLike[str]) -> Mod
 
 
 def _locate(data: Any, error: Mapping[str, Any]) -> tuple[str | int, ...]:
-    """The keys and indices that lead to the fault, without the labels that pydantic adds for a union's branches."""
+    """Return the keys and indices that lead to the fault, without pydantic's labels for a union's branches."""
     missing = error["type"] == "missing"
     place = []
     for step in error["loc"][:-1] if missing else error["loc"]:
@@ -61,7 +61,8 @@ def _locate(data: Any, error: Mapping[str, Any]) -> tuple[str | int, ...]:
 
 def _word(model_class: type[BaseModel], place: Sequence[str | int], error: Mapping[str, Any]) -> str:
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
-    kind, subject = error["type"], f"'{field}'" if field else "The file"
+    kind = error["type"]
+    subject = f"'{field}'" if field else "The file"
     if kind == "extra_forbidden":
         return f"{subject} is not a known key. {suggest(str(error['loc'][-1]), _keys(model_class, error['loc'][:-1]))}"
     if kind == "missing":
@@ -92,7 +93,7 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _keys(model_class: type[BaseModel], location: Sequence[str | int]) -> list[str]:
-    """The keys that the block at `location` accepts."""
+    """Return the keys that the block at `location` accepts."""
     models = [model_class]
     for step in location:
         fields = [field for m in models for name, field in m.model_fields.items() if step == (field.alias or name)]

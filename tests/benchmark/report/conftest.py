@@ -13,7 +13,8 @@ def remember(tmp_path_factory):
     """Makes a small memory of a task, with no worker processes."""
 
     def make(task, samples=8, model="nearest"):
-        checked, rng = CheckedTask(task), np.random.default_rng(0)
+        checked = CheckedTask(task)
+        rng = np.random.default_rng(0)
         dataset = create_dataset(task, tmp_path_factory.mktemp("dataset"))
         while len(dataset) < samples:
             query = checked.sample(rng)

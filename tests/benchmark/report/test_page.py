@@ -15,7 +15,7 @@ from motionmem.benchmark.report.blocks import number, percent
 from motionmem.benchmark.report.clips import PRECISION, modes_of
 from motionmem.benchmark.report.comparison import cost_ratios
 from motionmem.benchmark.report.histories import MOST_POINTS, envelope
-from motionmem.benchmark.report.models import silhouette
+from motionmem.benchmark.report.models import silhouette, surface_dots
 from motionmem.errors import InputError, StorageError
 from motionmem.memory.memory import Memory, checked_task, parts_of
 from motionmem.memory.record import Training, Trial
@@ -27,7 +27,11 @@ ODD = "</script><b onclick='x'>{{7*7}} $\\frac & 名前"
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.texts, self.rows, self.clips, self.inside = [], [], [], [], None
+        self.tags = []
+        self.texts = []
+        self.rows = []
+        self.clips = []
+        self.inside = None
         self.feed(path.read_text())
         self.text = " ".join(self.texts)
 
@@ -62,7 +66,8 @@ class CartPictures(Pictures):
         return DrawnSpheres(np.array([[x[0], x[1], 0.1], [0, 0, 1]]), np.array([0.1, 0.2]), np.array([2, 0]))
 
     def grid(self):
-        xs, ys = np.array([-0.5, 0.3, 1.1, 1.9]), np.array([0.2, 0.4])
+        xs = np.array([-0.5, 0.3, 1.1, 1.9])
+        ys = np.array([0.2, 0.4])
         return Grid("Starts.", "x", "y", xs, ys, [[mm.Query([x, y, 0], [0]) for x in xs] for y in ys])
 
     def figures(self, query, trajectory):
@@ -90,7 +95,8 @@ class DrawnCart(Cart):
 
 def test_a_three_method_task_gets_its_figures_and_needs_no_other_file(cart, report):
     benchmark = mm.bench(cart, 8, methods=["static", "memory"])
-    page, valid = report(cart, benchmark), sum(query.x0[0] < 0.6 for query in benchmark.queries.values())
+    page = report(cart, benchmark)
+    valid = sum(query.x0[0] < 0.6 for query in benchmark.queries.values())
 
     assert 0 < valid < 8
     assert next(row for row in page.rows if row[0] == "memory")[2] == f"{100 * valid / 8:g}%"
@@ -113,7 +119,8 @@ def test_a_tasks_own_pictures_are_drawn_and_its_words_stay_text(remember, report
     assert "With memory: 4 of 6 solved" in page.text and "unreachable" in page.text
     assert page.texts.count("\N{MULTIPLICATION SIGN}") == 2 * 2
 
-    name, pane = page.clips[0]["name"].removeprefix("Query "), page.clips[0]["panes"][1]
+    name = page.clips[0]["name"].removeprefix("Query ")
+    pane = page.clips[0]["panes"][1]
     motion = next(run.final for run in benchmark.runs if (run.query, run.method) == (name, "memory"))
     mean, modes, weights = (np.frombuffer(base64.b64decode(pane[key]), "<f4") for key in ("mean", "modes", "weights"))
     centres = mean + weights.reshape(len(motion.xs), -1) @ modes.reshape(-1, 6)
@@ -121,7 +128,8 @@ def test_a_tasks_own_pictures_are_drawn_and_its_words_stay_text(remember, report
 
 
 def test_failed_diverged_and_empty_groups(cart, report):
-    query, still = mm.Query([1, 0, 0], [0]), checked_task(cart).static_guess(mm.Query([1, 0, 0], [0]))
+    query = mm.Query([1, 0, 0], [0])
+    still = checked_task(cart).static_guess(mm.Query([1, 0, 0], [0]))
     diverged = mm.Trajectory(np.full_like(still.xs, np.nan), still.us, still.dts)
     runs = (
         MethodRun("0", (), "static", reason="it is not finite", costs=(1.0, np.nan, np.inf), final=diverged),
@@ -191,7 +199,8 @@ def test_costs_are_relative_to_each_querys_best():
 def test_a_rigid_body_needs_few_modes():
     from scipy.spatial.transform import Rotation
 
-    body, rotations = np.random.default_rng(0).normal(size=(50, 3)), Rotation.random(200, 0)
+    body = np.random.default_rng(0).normal(size=(50, 3))
+    rotations = Rotation.random(200, 0)
     centres = np.array([rotations[k].apply(body).ravel() for k in range(200)])
     mean, modes, weights = modes_of(centres)
     assert len(modes) == 9 and np.abs(mean + weights @ modes - centres).max() <= PRECISION
@@ -217,3 +226,10 @@ def test_the_outline_of_an_obstacle_on_its_side(shape, size, half):
 def test_figures_are_not_rounded_to_perfection():
     assert [percent(share) for share in (0, 1e-5, 0.5, 0.99999, 1)] == ["0%", "0.1%", "50%", "99.9%", "100%"]
     assert [number(value, "ms") for value in (0.1234, 1234.5, np.inf)] == ["0.123 ms", "1,234 ms", "\N{EN DASH}"]
+
+
+def test_a_cone_has_an_outline_and_a_mesh_has_dots_on_its_surface():
+    outline = silhouette(mm.Obstacle("cone", (0.2, 1), (1, 0, 0)), [0, 2])
+    assert {*map(tuple, outline.round(6))} == {(0.8, -0.5), (1.2, -0.5), (1, 0.5)}
+    triangle = mm.Obstacle.mesh([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)], (0, 0, 2), (1, 0, 0, 1))
+    assert surface_dots(triangle, 600).mean(axis=0) == pytest.approx((1 / 3, 0, 2 + 1 / 3), abs=0.03)

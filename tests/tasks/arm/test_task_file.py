@@ -119,7 +119,8 @@ def test_the_base_stands_where_the_task_file_or_its_scene_puts_it(load, tmp_path
 
 
 def test_limits_set_the_duration_and_leave_the_cost(load):
-    query, found = mm.Query([0.0] * 12, [1, 0.5, 0, 0, 0, 0]), []
+    query = mm.Query([0.0] * 12, [1, 0.5, 0, 0, 0, 0])
+    found = []
     for velocity in 0.5, 0.25:
         task = load("knots: 20\npace: 0.5", limits={"velocity": velocity})
         motion = task.line_guess(query)

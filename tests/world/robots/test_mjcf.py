@@ -32,7 +32,7 @@ def chain(*joints):
 
 
 def random_bodies(rng):
-    """A chain of bodies with none to two joints each, away from their origins and from zero."""
+    """Return a chain of bodies with none to two joints each, away from their origins and from zero."""
 
     def numbers(count, low=-0.3):
         return " ".join(map(str, rng.uniform(low, 0.3, count)))

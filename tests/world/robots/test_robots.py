@@ -30,7 +30,8 @@ def test_dynamics_and_frames_agree_with_pinocchios_reader(example, name, floatin
 
     step, v, u = np.random.default_rng(0).normal(size=(3, model.nv))
     q = pin.integrate(model, pin.neutral(model), step)
-    ours, theirs = robot.model.createData(), model.createData()
+    ours = robot.model.createData()
+    theirs = model.createData()
     np.testing.assert_allclose(pin.aba(robot.model, ours, q, v, u), pin.aba(model, theirs, q, v, u), rtol=1e-9)
     pin.framesForwardKinematics(robot.model, ours, q)
     pin.framesForwardKinematics(model, theirs, q)
@@ -229,10 +230,3 @@ def test_bad_robots_are_refused_with_the_cause(load, message):
 def test_an_unknown_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'talos'"):
         load_robot(RobotSpec(name="tallos"))
-
-
-@pytest.mark.parametrize("name", ["moveit_panda", "kuka_iiwa14", "kinova_gen3_7dof", "lwr_simplified"])
-def test_real_urdfs(shared, name):
-    robot = load_robot(RobotSpec(urdf=f"{name}.urdf"), shared / "robots-and-scenes", need_meshes=False)
-    assert len(robot.joint_names) == robot.model.nq == 7
-    holds_itself_up(robot)

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 from scipy.spatial.distance import cdist
+from urdf_parts import ARM, joint
 
 from motionmem.world import RobotSpec, load_robot
 from motionmem.world.robots.reach import drop_unreachable
@@ -36,17 +37,19 @@ class Meshes:
 
     def __init__(self, robot, spec):
         sources = find_sources(spec, Path())
-        self.robot, self.model = robot, pin.buildModelFromUrdf(str(sources.urdf))
+        self.robot = robot
+        self.model = pin.buildModelFromUrdf(str(sources.urdf))
         folders = [str(each) for each in sources.urdf.parents]
         self.geometry = pin.buildGeomFromUrdf(self.model, str(sources.urdf), pin.COLLISION, package_dirs=folders)
         self.geometry.addAllCollisionPairs()
         if sources.srdf:
             pin.removeCollisionPairs(self.model, self.geometry, str(sources.srdf))
         self.links = [self.model.frames[each.parentFrame].name for each in self.geometry.geometryObjects]
-        self.data, self.placed = self.model.createData(), self.geometry.createData()
+        self.data = self.model.createData()
+        self.placed = self.geometry.createData()
 
     def touching(self, q):
-        """The link pairs in contact, apart from those that one joint connects or that move as one."""
+        """Return the link pairs in contact, apart from those that one joint connects or that move as one."""
         named = dict(self.robot.locked) | dict(zip(self.robot.joint_names, q, strict=True))
         angles = np.array([named[name] for name in list(self.model.names)[1:]])
         whole = pin.integrate(self.model, pin.neutral(self.model), angles)
@@ -64,7 +67,7 @@ class Meshes:
 
 
 def surface(shape, rng):
-    """Points on a coal shape, with its corners and rims."""
+    """Return points on a coal shape, with its corners and rims."""
     if isinstance(shape, coal.BVHModelBase):
         corners = shape.vertices()[[[shape.tri_indices(i)[k] for k in range(3)] for i in range(shape.num_tris)]]
         return np.vstack([shape.vertices(), *(rng.dirichlet([0.5] * 3, 5) @ corners)])
@@ -73,7 +76,8 @@ def surface(shape, rng):
         return np.clip(1.5 * points / np.abs(points).max(axis=1, keepdims=True), -1, 1) * shape.halfSide
     if isinstance(shape, coal.Sphere):
         return shape.radius * points / np.linalg.norm(points, axis=1, keepdims=True)
-    radial, height = np.linalg.norm(points[:, :2], axis=1), np.abs(points[:, 2])
+    radial = np.linalg.norm(points[:, :2], axis=1)
+    height = np.abs(points[:, 2])
     points *= (1.5 / np.maximum(radial, height))[:, None]
     points[:, :2] *= shape.radius / np.maximum(np.linalg.norm(points[:, :2], axis=1, keepdims=True), 1)
     points[:, 2] = shape.halfLength * np.clip(points[:, 2], -1, 1)
@@ -81,7 +85,8 @@ def surface(shape, rng):
 
 
 def assert_covered(robot, spec):
-    meshes, rng = Meshes(robot, spec), np.random.default_rng(0)
+    meshes = Meshes(robot, spec)
+    rng = np.random.default_rng(0)
     meshes.touching(robot.home)
     for link, item, placement in zip(meshes.links, meshes.geometry.geometryObjects, meshes.placed.oMg, strict=True):
         points = surface(item.geometry, rng) @ placement.rotation.T + placement.translation
@@ -103,7 +108,8 @@ def test_spheres_cover_every_links_surface(example, name):
 @pytest.mark.parametrize("name", ROBOTS)
 def test_spheres_agree_with_the_meshes_on_self_collision(example, name):
     robot = example(name, **ROBOTS[name])
-    meshes, qs = Meshes(robot, RobotSpec(name=name)), random_postures(robot, 300)
+    meshes = Meshes(robot, RobotSpec(name=name))
+    qs = random_postures(robot, 300)
     truth = np.array([bool(meshes.touching(q)) for q in qs])
     alarm = np.array([gaps(robot, q, robot.pairs).min() < 0 for q in qs])
     overshoot = max(robot.fit[link].overshoot for link in np.array(robot.spheres.link)[robot.spheres.joint > 2])
@@ -127,10 +133,8 @@ def test_primitives_are_covered_and_the_overshoot_is_true(write, shape):
     spec = RobotSpec(urdf=write("a.urdf", text), fit={"tolerance": 0.02})
     robot = load_robot(spec)
     assert_covered(robot, spec)
-    solid, directions = (
-        Meshes(robot, spec).geometry.geometryObjects[0].geometry,
-        surface(coal.Sphere(1), np.random.default_rng(0)),
-    )
+    solid = Meshes(robot, spec).geometry.geometryObjects[0].geometry
+    directions = surface(coal.Sphere(1), np.random.default_rng(0))
     points = np.abs(robot.spheres.centre[:, None] + robot.spheres.radius[:, None, None] * directions).reshape(-1, 3)
     if isinstance(solid, coal.Box):
         beyond = points - solid.halfSide
@@ -163,15 +167,11 @@ def test_unreachable_pairs_never_touch(example):
     assert min(gaps(robot, np.array(q), dropped).min() for q in [*corners, *random_postures(robot, 300)]) > 0
 
 
-def test_a_models_own_spheres_and_pairs_are_kept(shared):
-    folder = shared / "mbm-panda"
-    spec = RobotSpec(urdf=folder / "panda_spherized.urdf", srdf=folder / "panda.srdf")
-    robot = load_robot(spec)
-    theirs = Meshes(robot, spec).geometry
-    rows = [(each.parentJoint, *each.placement.translation, each.geometry.radius) for each in theirs.geometryObjects]
-    apart = cdist(rows, np.column_stack([robot.spheres.joint, robot.spheres.centre, robot.spheres.radius]))
-    assert apart.shape == (59, 59)
-    assert apart.min(axis=1).max() < 1e-12
-    pairs = np.sort(apart.argmin(axis=1)[[(pair.first, pair.second) for pair in theirs.collisionPairs]])
-    separable = np.max([gaps(robot, q, pairs) for q in random_postures(robot, 500)], axis=0) > 0
-    assert sorted(pairs[separable].tolist()) == robot.pairs.tolist()
+def test_a_models_own_spheres_and_pairs_are_kept(load, write):
+    srdf = write("a.srdf", '<robot><disable_collisions link1="a_link" link2="d_link"/></robot>')
+    # The second sphere of b sits on its joint, inside a's sphere in every posture.
+    spheres = {"a_link": [[0.3, 0, 0, 0.05]], "b_link": [[0.15, 0, 0, 0.05], [0, 0, 0, 0.02]]}
+    robot = load(ARM + joint("d", "c"), srdf=srdf, spheres=spheres)
+    assert robot.spheres.link == ("a_link", "b_link", "b_link", "c_link", "d_link")
+    assert robot.spheres.radius.tolist() == [0.05, 0.05, 0.02, 0.05, 0.05]
+    assert robot.pairs.tolist() == [[0, 1], [0, 3], [1, 3], [1, 4], [2, 3], [2, 4], [3, 4]]

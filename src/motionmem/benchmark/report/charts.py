@@ -16,8 +16,12 @@ from matplotlib.figure import Figure as Canvas
 from motionmem.benchmark.report.blocks import Chart, Charts, LegendEntry
 from motionmem.tasks.pictures import Figure, Mark
 
-INK, MUTED, RULE, OBSTACLE = "#1c2430", "#5d6877", "#e4e7ec", "#c98a2b"
-WITHOUT, WITH = "#d9482b", "#0b6bcb"
+INK = "#1c2430"
+MUTED = "#5d6877"
+RULE = "#e4e7ec"
+OBSTACLE = "#c98a2b"
+WITHOUT = "#d9482b"
+WITH = "#0b6bcb"
 SERIES = (WITH, WITHOUT, "#159570", "#8f5bd1", "#e0a010", "#d45c9e", "#22a7c4", "#7a6a53")
 METHOD_COLOURS = {
     "static": WITHOUT,
@@ -83,7 +87,7 @@ def _inline(document: str) -> Markup:
 
 
 def count_axis(axes: Axes, most: float) -> None:
-    """An x axis from 0 that gives the first few iterations room."""
+    """Set up an x axis from 0 that gives the first few iterations room."""
     axes.set_xscale("function", functions=(np.arcsinh, np.sinh))
     ticks = [tick for tick in (0, 1, 2, 3, 5, 10, 20, 50, 100, 200) if tick <= most]
     axes.set_xticks(ticks, map(str, ticks))
@@ -91,7 +95,7 @@ def count_axis(axes: Axes, most: float) -> None:
 
 
 def log_axis(axes: Axes, low: float, high: float, which: str = "x") -> None:
-    """A logarithmic axis with plain numbers."""
+    """Make an axis logarithmic, with plain numbers."""
     steps = (1, 2, 5) if high / low < (1000 if which == "x" else 60) else (1,)
     ticks = [tick for power in range(-6, 9) for step in steps if low <= (tick := step * 10.0**power) <= high]
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
@@ -113,7 +117,8 @@ def mark_keys(marks: Sequence[Mark], colours: Sequence[str] = SERIES) -> list[Le
 def draw_marks(axes: Axes, marks: Sequence[Mark], keys: Sequence[LegendEntry], opacity: float = 0.2) -> None:
     colours = {key.label: key.colour for key in keys}
     for mark in marks:
-        colour, (xs, ys) = colours.get(mark.label, MUTED), np.reshape(mark.points, (-1, 2)).T
+        colour = colours.get(mark.label, MUTED)
+        (xs, ys) = np.reshape(mark.points, (-1, 2)).T
         if mark.kind == "polygon":
             axes.fill(xs, ys, facecolor=(colour, opacity), edgecolor=colour, linewidth=1, zorder=3)
         elif mark.kind == "points":
@@ -123,7 +128,7 @@ def draw_marks(axes: Axes, marks: Sequence[Mark], keys: Sequence[LegendEntry], o
 
 
 def task_figures(figures: Sequence[Figure]) -> Charts:
-    """A task's own figures, under one legend."""
+    """Return a task's own figures, under one legend."""
     keys = mark_keys([mark for figure in figures for mark in figure.marks])
 
     def drawn(figure: Figure) -> Chart:

@@ -34,12 +34,13 @@ GUESSES = {
     "memory+planner": "then the teacher, if it fails",
     "regressor": "predicted, with no neighbours",
 }
-MOST_TABLES, MOST_CHARTED = 60, 10  # of the tags
+MOST_TABLES = 60  # of the tags
+MOST_CHARTED = 10  # of the tags
 TIMES = "\N{MULTIPLICATION SIGN}"
 
 
 def contrast(methods: Sequence[str]) -> tuple[str | None, str | None]:
-    """Of the methods that were run, those that best stand for having no memory and having one."""
+    """Return the two methods that best stand for having no memory and having one, among those that were run."""
     without = next((each for each in ("static", "line", "planner") if each in methods), None)
     return without, next(
         (each for each in ("memory", "memory+planner", "regressor", "nearest") if each in methods), None
@@ -51,10 +52,8 @@ def benchmark_headlines(benchmark: Benchmark) -> list[Headline]:
     without, remembering = contrast(list(rows))
     if (method := remembering or without) is None:
         return []
-    own, others = (
-        rows[method],
-        [rows[name] for name in ("static", "line", "planner") if name in rows and name != method],
-    )
+    own = rows[method]
+    others = [rows[name] for name in ("static", "line", "planner") if name in rows and name != method]
     valid = [f"{row.method}: {percent(row.valid / row.queries)}" for row in others[:1]]
     # A median exists only for a method that mostly succeeds.
     rivals = [row for row in others if np.isfinite(row.seconds_to_valid)][:1]
@@ -206,7 +205,7 @@ def _draw_solved(axes: Axes, runs: Sequence[MethodRun]) -> None:
 
 
 def _failures(runs: Sequence[MethodRun]) -> Fold | None:
-    """The commonest reason for each method, counting those that differ only in their numbers as one."""
+    """Return the commonest reason for each method, counting those that differ only in their numbers as one."""
     rows = []
     for method in _methods(runs):
         failed = [run for run in runs if run.method == method and not run.valid]

@@ -31,7 +31,7 @@ def run_colour(run: SimulationRun) -> str:
 
 
 def envelope(times: Array, values: Array) -> tuple[Array, Array]:
-    """Few enough points to draw, which keep the least and the greatest of each stretch, so that no spike is lost."""
+    """Return few enough points to draw. They keep each stretch's least and greatest, so that no spike is lost."""
     if len(times) <= MOST_POINTS:
         return times, values
     stretches = np.array_split(np.arange(len(times)), MOST_POINTS // 2)
@@ -40,7 +40,7 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def history_charts(shown: Sequence[tuple[SimulationRun, str]]) -> list[Charts]:
-    """A row of charts for each quantity, with a column for each named run and one scale for all."""
+    """Return a row of charts for each quantity, with a column for each named run and one scale for all."""
     last = shown[-1][0]
     axis = int(np.nan_to_num(np.vstack([last.history.targets, last.history.points])).std(axis=0).argmax())
     count = last.history.us.shape[1]
@@ -118,5 +118,6 @@ def _draw_switches(axes: Axes, run: SimulationRun) -> None:
     """Many switches shrink to a rug, so that they do not hide the curves."""
     if run.switches:
         times = np.unique(np.round(run.history.switch_times / run.seconds, 3)) * run.seconds
-        xs, ys = np.repeat(times, 3), np.tile([0, 1 if len(times) <= 40 else 0.05, np.nan], len(times))
+        xs = np.repeat(times, 3)
+        ys = np.tile([0, 1 if len(times) <= 40 else 0.05, np.nan], len(times))
         axes.plot(xs, ys, color=SWITCH, linewidth=0.6, transform=axes.get_xaxis_transform())

@@ -16,7 +16,9 @@ from motionmem.memory.memory import Memory
 from motionmem.ocp.search import MAX_ITERATIONS
 from motionmem.tasks.pictures import Grid
 
-FAILED, FAILED_FILL, UNREACHABLE = charts.WITHOUT, "#fbe3dc", "#aab2bd"
+FAILED = charts.WITHOUT
+FAILED_FILL = "#fbe3dc"
+UNREACHABLE = "#aab2bd"
 TITLES = {"static": "Without memory", "memory": "With memory"}
 SCALE = LogNorm(1, MAX_ITERATIONS, clip=True)
 
@@ -64,7 +66,8 @@ def _map(grid: Grid, title: str, runs: Sequence[MethodRun], keys: Sequence[Legen
         axes.spines[:].set_visible(False)
         axes.grid(False)
 
-    solved, possible = sum(run.valid for run in runs), sum(IMPOSSIBLE not in run.tags for run in runs)
+    solved = sum(run.valid for run in runs)
+    possible = sum(IMPOSSIBLE not in run.tags for run in runs)
     return charts.chart(f"{title}: {solved} of {possible} solved", grid.x_label, grid.y_label, draw, height=3.7)
 
 

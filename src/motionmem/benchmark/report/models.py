@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.ticker import PercentFormatter
 from scipy.spatial.transform import Rotation
@@ -29,8 +30,13 @@ from motionmem.memory.memory import Memory, checked_task, parts_of
 from motionmem.memory.record import Training, Trial
 from motionmem.motion import Array, Obstacle
 from motionmem.tasks.pictures import Pictures
+from motionmem.world.scenes.surfaces import triangles
 
-MOST_ROUTES, CURVES_PER_ROUTE, MOST_POINTS, MOST_OUTLINES = 6, 40, 60, 200
+MOST_ROUTES = 6
+CURVES_PER_ROUTE = 40
+MOST_POINTS = 60
+MOST_OUTLINES = 200
+MOST_DOTS = 600
 
 
 def models_section(memory: Memory) -> Section:
@@ -54,7 +60,8 @@ def models_section(memory: Memory) -> Section:
 
 
 def routes_section(memory: Memory, pictures: Pictures) -> Section:
-    parts, task = parts_of(memory), checked_task(memory)
+    parts = parts_of(memory)
+    task = checked_task(memory)
     labels = parts.training.routes or (0,) * len(memory)
     common = Counter(labels).most_common(MOST_ROUTES)
     rows = [
@@ -66,7 +73,10 @@ def routes_section(memory: Memory, pictures: Pictures) -> Section:
 
     scenes = {pictures.stage(sample.query).obstacles for each in samples for sample in each}
     obstacles = scenes.pop().obstacles[:MOST_OUTLINES] if len(scenes) == 1 else ()
-    outlines = [silhouette(obstacle, columns) for obstacle in obstacles]
+    outlines = [silhouette(each, columns) for each in obstacles if each.geometry is None and each.shape != "plane"]
+    # A mesh or a cloud may be a whole room, whose outline would hide everything.
+    scattered = [each for each in obstacles if each.geometry is not None]
+    dots = [surface_dots(each, MOST_DOTS // len(scattered))[:, columns] for each in scattered]
     corners = np.vstack([curve for each in curves for curve in each])
 
     def drawn(place: int) -> Chart:
@@ -78,8 +88,10 @@ def routes_section(memory: Memory, pictures: Pictures) -> Section:
             axes.plot(*ends.T, "o", color=colour, markersize=3, markeredgewidth=0)
             for outline in outlines:
                 axes.add_artist(Polygon(outline, facecolor=(charts.OBSTACLE, 0.6), edgecolor=charts.OBSTACLE))
+            for each in dots:
+                axes.add_artist(Line2D(*each.T, color=charts.OBSTACLE, linestyle="", marker=".", markersize=2))
             axes.update_datalim(corners)
-            if outlines:
+            if outlines or dots:
                 axes.set_aspect("equal", adjustable="datalim")
 
         title = f"Route {place + 1}: {percent(common[place][1] / len(labels))} of the samples"
@@ -91,24 +103,40 @@ def routes_section(memory: Memory, pictures: Pictures) -> Section:
         lead += f" These are the {MOST_ROUTES} commonest." * (found > MOST_ROUTES)
     legend = [
         LegendEntry("where a motion ends", charts.MUTED, "dot"),
-        *[LegendEntry("obstacle", charts.OBSTACLE, "patch")] * bool(outlines),
+        *[LegendEntry("obstacle", charts.OBSTACLE, "patch")] * bool(outlines or dots),
     ]
     return Section("Routes", lead, [Charts([drawn(place) for place in range(len(common))], "", legend)])
 
 
 def silhouette(obstacle: Obstacle, columns: Sequence[int]) -> Array:
-    """An obstacle's outline in two of the world's coordinates: its farthest point in each direction, shape (m, 2)."""
-    rotation, size = Rotation.from_quat(obstacle.orientation), np.array(obstacle.size)
-    angles, directions = np.linspace(0, 2 * np.pi, 48, endpoint=False) + 1e-6, np.zeros((48, 3))
+    """Return a primitive's outline in two of the world's coordinates, shape (m, 2)."""
+    rotation = Rotation.from_quat(obstacle.orientation)
+    size = np.array(obstacle.size)
+    angles = np.linspace(0, 2 * np.pi, 48, endpoint=False) + 1e-6
+    directions = np.zeros((48, 3))
     directions[:, columns] = np.column_stack([np.cos(angles), np.sin(angles)])
     local = rotation.inv().apply(directions)
     if obstacle.shape == "box":
         farthest = np.sign(local) * size / 2
+    elif obstacle.shape == "cone":
+        vertices = triangles(obstacle)[0]
+        farthest = vertices[(local @ vertices.T).argmax(axis=1)]
     else:
         outward = local * (1, 1, obstacle.shape != "cylinder")
         farthest = size[0] * outward / np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-12)
         farthest[:, 2] += np.sign(local[:, 2]) * size[1:].sum() / 2
     return (rotation.apply(farthest) + obstacle.position)[:, columns]
+
+
+def surface_dots(obstacle: Obstacle, count: int) -> Array:
+    """Return points in the world, shape (count, 3), spread evenly over an obstacle's surface."""
+    vertices, faces = triangles(obstacle, 4 * count)
+    corners = vertices[faces]
+    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) + 1e-30
+    rng = np.random.default_rng(0)
+    chosen = corners[rng.choice(len(corners), count, p=areas / areas.sum())]
+    points = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), count), chosen)
+    return Rotation.from_quat(obstacle.orientation).apply(points) + obstacle.position
 
 
 def _thinned(points: Array) -> Array:
@@ -126,7 +154,8 @@ def _table(training: Training) -> Table:
     ]
     rows = []
     for trial in training.comparison:
-        chosen, alone = trial.model == training.model, trial.model.endswith(" alone")
+        chosen = trial.model == training.model
+        alone = trial.model.endswith(" alone")
         cells: list[str | Share] = [
             Share(trial.valid / trial.queries, *wilson(trial.valid, trial.queries)),
             f"{trial.iterations_to_valid:.2f}",

@@ -46,7 +46,8 @@ def _examples(
     collides = [_contact(pair[0], benchmark.queries[pair[0].query], pictures) is not None for pair in pairs]
 
     def gain(place: int) -> tuple[bool, bool, bool, int]:
-        without, remembering = pairs[place][0], pairs[place][-1]
+        without = pairs[place][0]
+        remembering = pairs[place][-1]
         # Of the failures, those that end soonest have settled in a plain local minimum.
         effort = len(without.costs) - len(remembering.costs) if without.valid else -len(without.costs)
         return remembering.valid, not without.valid, collides[place], effort

@@ -19,7 +19,7 @@ from motionmem.world.robots.planar import add_virtual_joint, planar_names, split
 from motionmem.world.robots.reading import Files, read_files
 from motionmem.world.robots.sources import find_sources
 from motionmem.world.robots.spec import RobotSpec
-from motionmem.world.robots.urdf import Urdf, planar_coordinates
+from motionmem.world.robots.tree import Urdf, planar_coordinates
 from motionmem.world.robots.variants import with_base
 
 _ORIGIN = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
@@ -153,7 +153,8 @@ def _weld(urdf: Urdf, joints: Joints, spec: RobotSpec, rotors: dict[str, float])
                     **(vars(moving.mimic) if moving.mimic else {}),
                 }
             )
-            body, placement = len(bodies) - 1, pin.SE3.Identity()
+            body = len(bodies) - 1
+            placement = pin.SE3.Identity()
         elif joint.kind != "fixed":
             placement = placement * joint.motion(joints.positions[joint.name])
         packed = pack_placement(placement)

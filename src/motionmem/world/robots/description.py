@@ -190,20 +190,20 @@ def pack_pairs(pairs: NDArray[np.int64], count: int) -> tuple[str, ...]:
 
 
 def unpack_pairs(partners: tuple[str, ...]) -> NDArray[np.int64]:
-    """The inverse of `pack_pairs`, shape (m, 2)."""
+    """Return the pairs that `pack_pairs` packed, shape (m, 2)."""
     count = len(partners)
     packed = np.frombuffer(bytes.fromhex("".join(partners)), np.uint8).reshape(count, (count + 7) // 8)
     return np.ascontiguousarray(np.argwhere(np.unpackbits(packed, axis=1)[:, :count]))
 
 
 def pack_placement(placement: pin.SE3) -> Placement:
-    """An SE3 as plain numbers."""
+    """Return an SE3 as plain numbers."""
     x, y, z = (tuple(row) for row in placement.rotation.tolist())
     return x, y, z, tuple(placement.translation.tolist())
 
 
 def unpack_placement(placement: Placement) -> pin.SE3:
-    """The inverse of `pack_placement`."""
+    """Return the SE3 that `pack_placement` packed."""
     return pin.SE3(np.array(placement[:3]), np.array(placement[3]))
 
 
@@ -218,12 +218,12 @@ def make_inertia(mass: float, centre: Array, tensor: Array) -> pin.Inertia:
 
 
 def pack_inertia(inertia: pin.Inertia) -> tuple[float, ...]:
-    """An inertia as `Body.inertia`."""
+    """Return an inertia as `Body.inertia`."""
     return (inertia.mass, *inertia.lever.tolist(), *inertia.inertia[np.tril_indices(3)].tolist())
 
 
 def build_model(description: Description) -> pin.Model:
-    """The Pinocchio model. A floating root has infinite limits."""
+    """Return the Pinocchio model. A floating root has infinite limits."""
     model = pin.Model()
     model.name = description.name
     armature: list[float] = []
@@ -264,12 +264,12 @@ def coordinates(description: Description) -> list[Body]:
 
 
 def independent(description: Description) -> list[Body]:
-    """The one-degree-of-freedom joints that follow no other."""
+    """Return the one-degree-of-freedom joints that follow no other."""
     return [body for body in coordinates(description) if body.leader is None]
 
 
 def coupling(description: Description) -> tuple[Array, Array]:
-    """The matrix and offset that give the model's joint positions from the independent ones."""
+    """Return the matrix and offset that give the model's joint positions from the independent ones."""
     columns = {body.name: column for column, body in enumerate(independent(description))}
     bodies = coordinates(description)
     matrix = np.zeros((len(bodies), len(columns)))
@@ -279,7 +279,7 @@ def coupling(description: Description) -> tuple[Array, Array]:
 
 
 def postures(description: Description, count: int) -> Array:
-    """Configurations of the model, shape (count, nq): home, then the same random ones within limits on every call."""
+    """Return configurations of the model, shape (count, nq): home, then seeded random ones within the limits."""
     joints = independent(description)
     lower = [body.lower for body in joints]
     upper = [body.upper for body in joints]

@@ -22,7 +22,7 @@ _ACCELERATION = 10.0  # rad/s^2 or m/s^2, which an assumed effort limit allows o
 
 
 def complete_dynamics(description: Description, reach: float, notes: list[str]) -> Description:
-    """The description with an invertible mass matrix and positive effort limits. Assumptions go to `notes`."""
+    """Return the description with an invertible mass matrix and positive effort limits. Assumptions go to `notes`."""
     if _singular(description):
         description = _assume_inertias(description, max(reach, 0.2), notes)
     if _singular(description):
@@ -49,12 +49,14 @@ def _changed(description: Description, changes: Mapping[str, Mapping[str, Any]])
 
 
 def _mass_matrices(description: Description, count: int) -> Array:
-    """Over the root's coordinates and the independent joints, at `count` postures."""
+    """Return the mass matrix over the root's coordinates and the independent joints, at `count` postures."""
     model = build_model(description)
-    data, matrix = model.createData(), coupling(description)[0]
+    data = model.createData()
+    matrix = coupling(description)[0]
     root = model.nv - len(matrix)
     spread = np.zeros((model.nv, root + matrix.shape[1]))
-    spread[:root, :root], spread[root:, root:] = np.eye(root), matrix
+    spread[:root, :root] = np.eye(root)
+    spread[root:, root:] = matrix
     upper = (np.triu(np.atleast_2d(pin.crba(model, data, q))) for q in postures(description, count))
     return np.nan_to_num(np.array([spread.T @ (each + np.triu(each, 1).T) @ spread for each in upper]))
 
@@ -65,9 +67,10 @@ def _singular(description: Description) -> bool:
 
 
 def _loads(description: Description) -> tuple[Array, Array]:
-    """For the n independent joints: the size of gravity's load, shape (postures, n), and the most inertia, (n,)."""
+    """Return each independent joint's gravity load, shape (postures, n), and its greatest inertia, shape (n,)."""
     model = build_model(description)
-    data, matrix = model.createData(), coupling(description)[0]
+    data = model.createData()
+    matrix = coupling(description)[0]
     root = model.nv - len(matrix)
     loads = [pin.computeGeneralizedGravity(model, data, q)[root:] @ matrix for q in postures(description, _POSTURES)]
     return np.abs(loads), np.diagonal(_mass_matrices(description, 20), axis1=1, axis2=2).max(axis=0)[root:]
@@ -76,7 +79,8 @@ def _loads(description: Description) -> tuple[Array, Array]:
 def _assume_inertias(description: Description, reach: float, notes: list[str]) -> Description:
     """Make a rod of each moving body that has no real mass, and a ball of each point mass."""
     radius = _SLENDERNESS * reach
-    rods, balls = {}, {}
+    rods = {}
+    balls = {}
     for index, body in enumerate(description.bodies[1:], 1):
         mass, x, y, z, xx, xy, yy, xz, yz, zz = body.inertia
         if mass < 1e-4:
@@ -108,7 +112,7 @@ def _assume_inertias(description: Description, reach: float, notes: list[str]) -
 
 
 def _rod(end: Array, radius: float) -> pin.Inertia:
-    """A solid cylinder from the origin to `end`, no shorter than it is wide."""
+    """Return a solid cylinder from the origin to `end`, no shorter than it is wide."""
     distance = float(np.linalg.norm(end))
     length = max(distance, 2 * radius)
     mass = _DENSITY * np.pi * radius**2 * length

@@ -79,7 +79,7 @@ class Solid:
         return np.ravel_multi_index(tuple(cells.T), self._shape, mode="clip")
 
     def cover(self, keep_out: Array) -> Array:
-        """Rows of centre and radius, shape (k, 4), that hold the whole surface and, if they can, none of `keep_out`."""
+        """Return rows of centre and radius, shape (k, 4), that hold the surface and if possible none of `keep_out`."""
         fence = cKDTree(np.concatenate([self._fence, keep_out]))
 
         def largest(centres: Array) -> Array:
@@ -128,27 +128,28 @@ class Solid:
         return np.column_stack([centres, radii + 1e-9])[radii > 0]
 
     def overshoot(self, spheres: Array) -> float:
-        """The furthest that a sphere's surface gets from the link, m."""
+        """Return the furthest that a sphere's surface gets from the link, m."""
         points = surface_points(spheres)
         inside = self._solid.flat[self._cells(points)]
         return float(self._surface.query(points[~inside])[0].max(initial=0))
 
 
 def surface_points(spheres: Array) -> Array:
-    """150 points spread evenly over each sphere."""
-    heights, turns = np.linspace(-1, 1, 150), np.arange(150) * np.pi * (3 - np.sqrt(5))
+    """Return 150 points spread evenly over each sphere."""
+    heights = np.linspace(-1, 1, 150)
+    turns = np.arange(150) * np.pi * (3 - np.sqrt(5))
     rings = np.sqrt(1 - heights**2)
     directions = np.column_stack([rings * np.cos(turns), rings * np.sin(turns), heights])
     return (spheres[:, None, :3] + spheres[:, None, 3:] * directions).reshape(-1, 3)
 
 
 def _excess(points: Array, spheres: Array) -> NDArray[np.float32]:
-    """How far each point is outside each sphere, shape (points, spheres)."""
+    """Return how far each point is outside each sphere, shape (points, spheres)."""
     return (cdist(points, spheres[:, :3]) - spheres[:, 3]).astype(np.float32)
 
 
 def _choose(excess: NDArray[np.float32], start: Indices) -> Indices:
-    """Few spheres that between them hold every point, improving on those in `start`."""
+    """Return few spheres that between them hold every point, improving on those in `start`."""
     chosen = (_settle(excess, start) if len(start) else start).tolist()
     holds = (excess[(excess[:, chosen] > 0).all(axis=1)] <= 0).astype(np.float32)
     # Points that few spheres hold, such as corners, decide how many are needed, so they count for more.
@@ -158,7 +159,8 @@ def _choose(excess: NDArray[np.float32], start: Indices) -> Indices:
         weights[holds[:, chosen[-1]] > 0] = 0
     best = _settle(excess, np.array(chosen))
     while len(best) > 1:
-        owner, second = excess[:, best].argmin(axis=1), np.partition(excess[:, best], 1, axis=1)[:, 1]
+        owner = excess[:, best].argmin(axis=1)
+        second = np.partition(excess[:, best], 1, axis=1)[:, 1]
         loss = np.bincount(owner, np.maximum(second, 0), len(best))
         tries = (_settle(excess, np.delete(best, drop)) for drop in np.argsort(loss, kind="stable")[:2])
         if (fewer := next((each for each in tries if excess[:, each].min(axis=1).max() <= 0), None)) is None:
@@ -179,7 +181,7 @@ def _settle(excess: NDArray[np.float32], chosen: Indices) -> Indices:
 
 
 def _fill(shell: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The voxels that the shell hides from at least five of six sides. Unlike a flood fill, this bears with holes."""
+    """Return the voxels that the shell hides from five of six sides. Unlike a flood fill, this tolerates holes."""
     hidden = np.zeros(shell.shape, dtype=np.int8)
     for axis in range(3):
         hidden += np.logical_or.accumulate(shell, axis)
@@ -188,7 +190,7 @@ def _fill(shell: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def _thin(points: Array, merit: Array, cell: float, limit: int) -> Indices:
-    """At most `limit` points, evenly spread: the one of most merit in each cell of a grid."""
+    """Return at most `limit` points, evenly spread: the one of most merit in each cell of a grid."""
     kept = np.argsort(-merit, kind="stable")
     low = points.min(axis=0)
     while len(kept) > limit:

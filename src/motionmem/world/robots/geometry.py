@@ -18,7 +18,7 @@ from motionmem.world.robots.shapes import MAX_TRIANGLES, mesh_tree, pack_mesh
 from motionmem.world.robots.sources import Sources
 from motionmem.world.robots.spec import RobotSpec
 from motionmem.world.robots.surfaces import count_triangles, mesh_unit, primitive, read_mesh
-from motionmem.world.robots.urdf import Shape, Urdf
+from motionmem.world.robots.tree import Shape, Urdf
 
 MAX_SPHERES = 2000
 

@@ -9,7 +9,7 @@ from typing import Any
 from motionmem.errors import InputError, suggest
 from motionmem.world.robots.spec import RobotSpec
 from motionmem.world.robots.srdf import Srdf, State
-from motionmem.world.robots.urdf import Joint, Mimic, Urdf
+from motionmem.world.robots.tree import Joint, Mimic, Urdf
 
 # Slow enough for most industrial and collaborative arms. In rad/s and m/s.
 ASSUMED_SPEED = {"revolute": 1.5, "continuous": 1.5, "prismatic": 0.25}
@@ -39,13 +39,13 @@ class Joints:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Names for a message."""
+    """Return names as a list in a sentence, cut short if there are many."""
     items = list(names)
     return ", ".join(items) if len(items) <= 8 else f"{', '.join(items[:6])} and {len(items) - 6} more"
 
 
 def setting(value: Any, name: str, default: Any) -> Any:
-    """A joint's share of a setting that is None, one value for all joints, or a map by joint name."""
+    """Return one joint's value of a setting that is None, one value for all joints, or a map by joint name."""
     if isinstance(value, dict):
         return value.get(name, default)
     return default if value is None else value
@@ -134,13 +134,14 @@ def _check_names(urdf: Urdf, spec: RobotSpec, mimics: dict[str, Mimic]) -> None:
 
 
 def _mimics(urdf: Urdf, notes: list[str]) -> dict[str, Mimic]:
-    """Each follower's relation to the independent joint at the head of its chain."""
+    """Return each follower's relation to the independent joint at the head of its chain."""
     steps = {name: joint.mimic for name, joint in urdf.movable.items() if joint.mimic}
     if strays := [name for name, step in steps.items() if step.leader not in urdf.movable]:
         notes.append(f"These mimic a joint that is fixed or absent, and are locked unless 'free': {listed(strays)}.")
     mimics = {}
     for name in urdf.movable:
-        total, seen = Mimic(name, 1.0, 0.0), {name}
+        total = Mimic(name, 1.0, 0.0)
+        seen = {name}
         while (step := steps.get(total.leader)) and total.leader not in strays:
             if step.leader in seen:
                 raise InputError(f"{urdf.path}: joint '{step.leader}' mimics itself. Remove one <mimic> of the loop.")
@@ -154,7 +155,7 @@ def _mimics(urdf: Urdf, notes: list[str]) -> dict[str, Mimic]:
 
 
 def _pinned(joint: Joint, spec: RobotSpec) -> bool:
-    """Whether a leader has only one position. Two zero limits in a URDF mean that they were never filled in."""
+    """Return whether a leader has only one position. Two zero limits in a URDF mean that they were never filled in."""
     if joint.mimic:
         return True
     if given := setting(spec.limits.position, joint.name, None):
@@ -163,7 +164,7 @@ def _pinned(joint: Joint, spec: RobotSpec) -> bool:
 
 
 def _fingers(urdf: Urdf, mimics: dict[str, Mimic]) -> list[str]:
-    """The independent joints that move nothing but fingers."""
+    """Return the independent joints that move nothing but fingers."""
     chains = {name: urdf.above[joint.child] for name, joint in urdf.movable.items()}
     beyond = {name: {other for other, chain in chains.items() if name in chain} for name in chains}
     jaws = [name for name, joint in urdf.movable.items() if joint.kind == "prismatic" and beyond[name] == {name}]
@@ -190,15 +191,22 @@ def _fingers(urdf: Urdf, mimics: dict[str, Mimic]) -> list[str]:
 def _limit(
     free: dict[str, Joint], urdf: Urdf, mimics: dict[str, Mimic], spec: RobotSpec, notes: list[str]
 ) -> dict[str, Joint]:
-    """The free joints and their followers, with usable position and speed limits."""
+    """Return the free joints and their followers, with usable position and speed limits."""
     followers = {name: mimic for name, mimic in mimics.items() if mimic.leader in free}
-    moving, unbounded, slow = {}, [], []
+    moving = {}
+    unbounded = []
+    slow = []
     for name, joint in free.items():
-        kind, lower, upper = joint.kind, joint.lower, joint.upper
+        kind = joint.kind
+        lower = joint.lower
+        upper = joint.upper
         if given := setting(spec.limits.position, name, None):
-            kind, (lower, upper) = kind.replace("continuous", "revolute"), given
+            kind = kind.replace("continuous", "revolute")
+            (lower, upper) = given
         elif kind == "continuous" or (kind == "revolute" and min(-lower, upper) >= _UNLIMITED):
-            kind, lower, upper = "continuous", -2 * math.pi, 2 * math.pi
+            kind = "continuous"
+            lower = -2 * math.pi
+            upper = 2 * math.pi
         elif kind == "revolute" and lower == upper == 0:
             lower, upper = -math.pi, math.pi
             unbounded.append(name)
@@ -233,7 +241,7 @@ def _limit(
 
 
 def _within(leader: Joint, follower: Joint, mimic: Mimic, spec: RobotSpec) -> Joint:
-    """The leader, with limits narrowed so that the follower keeps its own."""
+    """Return the leader, with limits narrowed so that the follower keeps its own."""
     if mimic.multiplier == 0:
         return leader
     if (speed := setting(spec.limits.velocity, follower.name, follower.velocity)) > 0:
@@ -248,7 +256,7 @@ def _within(leader: Joint, follower: Joint, mimic: Mimic, spec: RobotSpec) -> Jo
 
 
 def _posture(srdf: Srdf, spec: RobotSpec, usual: str | None, free: Collection[str], notes: list[str]) -> State:
-    """The SRDF state that home starts from."""
+    """Return the SRDF state that home starts from."""
     if isinstance(spec.posture, str):
         if spec.posture not in srdf.states:
             hint = (

@@ -7,7 +7,7 @@ from motionmem.errors import InputError
 from motionmem.world.robots.description import Body, Description
 from motionmem.world.robots.joints import setting
 from motionmem.world.robots.spec import Limits
-from motionmem.world.robots.urdf import Urdf
+from motionmem.world.robots.tree import Urdf
 
 
 def add_limits(description: Description, urdf: Urdf, limits: Limits) -> Description:

@@ -8,7 +8,7 @@ from pydantic import Field
 from motionmem.errors import InputError
 from motionmem.world.robots.joints import listed, setting
 from motionmem.world.robots.spec import Block, Limits
-from motionmem.world.robots.urdf import Joint, Urdf
+from motionmem.world.robots.tree import Joint, Urdf
 from motionmem.world.schema import Number, parse
 from motionmem.world.text import read_document
 

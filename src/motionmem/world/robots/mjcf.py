@@ -17,7 +17,8 @@ from motionmem.world.robots.description import make_inertia
 from motionmem.world.robots.joints import listed
 from motionmem.world.robots.srdf import Srdf, State
 from motionmem.world.robots.surfaces import primitive
-from motionmem.world.robots.urdf import MAX_LINKS, Joint, Link, Mimic, Shape, Urdf, make_urdf
+from motionmem.world.robots.tree import Joint, Link, Mimic, Shape, Urdf, make_urdf
+from motionmem.world.robots.urdf import MAX_LINKS
 
 _FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
 

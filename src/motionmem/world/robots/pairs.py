@@ -19,7 +19,7 @@ from motionmem.world.robots.description import Description, build_model, posture
 from motionmem.world.robots.geometry import Geometry
 from motionmem.world.robots.joints import listed
 from motionmem.world.robots.srdf import Srdf
-from motionmem.world.robots.urdf import Urdf
+from motionmem.world.robots.tree import Urdf
 
 _POSTURES = 400
 _FEW_POSTURES = 12
@@ -107,7 +107,7 @@ class PairChooser:
         return False
 
     def choose(self, spheres: dict[str, Array]) -> Choice:
-        """The pairs of `spheres`, which are rows of centre and radius in each link's frame, numbered in link order."""
+        """Return what to check, given each link's rows of centre and radius. Spheres are numbered in link order."""
         starts = dict(zip(spheres, itertools.accumulate(map(len, spheres.values()), initial=0), strict=False))
         centres = {
             name: (rows[:, :3] @ self.poses[name][:, :3, :3].mT) + self.poses[name][:, None, :3, 3]
@@ -155,13 +155,11 @@ class PairChooser:
         return Choice(np.concatenate(pairs), crowded, notes, (*checked, *self._adjacent))
 
     def _contacts_at(self, a: Geometry, b: Geometry, posture: int) -> Array:
-        """Points in the world at which two links' true surfaces meet, shape (k, 3)."""
+        """Return points in the world at which two links' true surfaces meet, shape (k, 3)."""
         key = (a.name, b.name, posture)
         if key not in self._contacts:
-            request, result = (
-                coal.CollisionRequest(coal.CollisionRequestFlag.CONTACT, _CONTACTS),
-                coal.CollisionResult(),
-            )
+            request = coal.CollisionRequest(coal.CollisionRequestFlag.CONTACT, _CONTACTS)
+            result = coal.CollisionResult()
             poses = self.poses[a.name][posture], self.poses[b.name][posture]
             first, second = (coal.Transform3s(pose[:3, :3], pose[:3, 3]) for pose in poses)
             coal.collide(a.mesh, first, b.mesh, second, request, result)
@@ -170,7 +168,7 @@ class PairChooser:
 
 
 def _overlaps(first: Array, first_radii: Array, second: Array, second_radii: Array) -> NDArray[np.bool_]:
-    """Which spheres of two links overlap in each posture, shape (postures, a, b)."""
+    """Return which spheres of two links overlap in each posture, shape (postures, a, b)."""
     reach = (first_radii[:, None] + second_radii) ** 2
     block = max(1_000_000 // reach.size, 1)
     blocks = ((first[start : start + block], second[start : start + block]) for start in range(0, _POSTURES, block))
@@ -185,7 +183,7 @@ def _useful(
     contacts: dict[int, Array],
     sides: list[tuple[Array, Array]],
 ) -> NDArray[np.bool_]:
-    """Which pairs of two links' spheres to keep, so that every sampled collision is seen with few false alarms.
+    """Return which pairs of two links' spheres to keep, so that every sampled collision is seen with few false alarms.
 
     Args:
         overlaps: For each posture and pair, shape (postures, a, b).

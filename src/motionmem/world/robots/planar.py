@@ -9,7 +9,7 @@ import pinocchio as pin
 from motionmem.world.robots.joints import setting
 from motionmem.world.robots.spec import RobotSpec
 from motionmem.world.robots.srdf import Srdf
-from motionmem.world.robots.urdf import Joint, Link, Urdf, make_urdf, planar_coordinates
+from motionmem.world.robots.tree import Joint, Link, Urdf, make_urdf, planar_coordinates
 
 # How far a planar joint may go each way if no file says, m. Postures are drawn from within the limits.
 ASSUMED_TRAVEL = 2.0

@@ -10,8 +10,9 @@ from motionmem.world.robots.conversion import Xacro
 from motionmem.world.robots.sources import Sources
 from motionmem.world.robots.spec import RobotSpec
 from motionmem.world.robots.srdf import Srdf, parse_srdf
+from motionmem.world.robots.tree import Urdf
 from motionmem.world.robots.unread import unread_notes
-from motionmem.world.robots.urdf import Urdf, parse_urdf, robot_element
+from motionmem.world.robots.urdf import parse_urdf, robot_element
 from motionmem.world.text import read_text, read_xml
 
 # An expression outside these, such as in a plugin's settings, needs no expanding.
@@ -40,12 +41,16 @@ def read_files(sources: Sources, spec: RobotSpec, notes: list[str]) -> Files:
         from motionmem.world.robots.mjcf import read_mjcf
 
         mjcf = read_mjcf(sources.urdf, spec.floating, notes)
-        urdf, srdf, constrained = mjcf.urdf, mjcf.srdf, mjcf.constrained
+        urdf = mjcf.urdf
+        srdf = mjcf.srdf
+        constrained = mjcf.constrained
     elif spec.mjcf:
         raise InputError(f"{sources.urdf} is not MJCF, whose top element is <mujoco>. For a URDF, use the key 'urdf'.")
     else:
         robot = _read(sources.urdf, "a URDF", xacro)
-        urdf, srdf, constrained = parse_urdf(robot, sources.urdf), Srdf(), frozenset()
+        urdf = parse_urdf(robot, sources.urdf)
+        srdf = Srdf()
+        constrained = frozenset()
         notes += unread_notes(robot, urdf)
     if sources.srdf:
         own = parse_srdf(_read(sources.srdf, "an SRDF", xacro), sources.srdf, urdf)

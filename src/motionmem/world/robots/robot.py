@@ -210,7 +210,7 @@ class Robot:
         return self if description is self._description else _build(description)
 
     def to_json(self) -> dict[str, Any]:
-        """The whole robot as plain data, which refers to no file."""
+        """Return the whole robot as plain data, which refers to no file."""
         return self._description.model_dump(mode="json")
 
     @classmethod

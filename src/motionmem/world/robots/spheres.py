@@ -17,7 +17,7 @@ from motionmem.world.robots.reach import drop_unreachable
 from motionmem.world.robots.spec import Fit
 from motionmem.world.robots.srdf import Srdf
 from motionmem.world.robots.surfaces import area
-from motionmem.world.robots.urdf import Urdf
+from motionmem.world.robots.tree import Urdf
 
 # The share of the gap between two close links that each one's spheres may take.
 _GAP_SHARE = 0.4
@@ -28,7 +28,7 @@ _AREA_PER_TOLERANCE = 1200
 def add_collision_model(
     description: Description, links: list[Geometry], urdf: Urdf, srdf: Srdf, fit: Fit, notes: list[str]
 ) -> Description:
-    """The description with spheres, pairs and the record of their fit. Assumptions are appended to `notes`."""
+    """Return the description with spheres, pairs and the record of their fit. Assumptions are appended to `notes`."""
     chooser = PairChooser(description, links, urdf, srdf)
     covers = _Covers(description, [link for link in links if len(link.triangles)], urdf, fit, chooser.poses)
 
@@ -128,7 +128,7 @@ class _Covers:
 
 
 def _idle(links: list[Geometry], description: Description, urdf: Urdf) -> set[int]:
-    """The joints with coarse spheres: the world, and a trunk that carries a locked limb beside a free one."""
+    """Return the joints with coarse spheres: the world, and a trunk that carries a locked limb beside a free one."""
     moving = [urdf.movable[body.name] for body in description.bodies if body.name in urdf.movable]
     on_the_way = {name for joint in moving for name in urdf.above[joint.child]}
     carriers = {link.joint for link in links if not on_the_way.issuperset(urdf.above[link.name])}
@@ -141,7 +141,7 @@ def _idle(links: list[Geometry], description: Description, urdf: Urdf) -> set[in
 
 
 def _least_scale(count_at: Callable[[float], int], budget: int, scale: float) -> float:
-    """About the least factor on the tolerance, from 1 up, at which the budget holds. Coarse fits are quick to try."""
+    """Return about the least factor on the tolerance, from 1 up, at which the budget holds. Try `scale` first."""
     too_fine, enough = 0.0, math.inf
     for _ in range(12):
         count = count_at(scale)
@@ -156,16 +156,18 @@ def _least_scale(count_at: Callable[[float], int], budget: int, scale: float) ->
 
 
 def _toward(solid: Solid, facing: Array) -> Array:
-    """Points part of the way from a link to the points that face it."""
+    """Return points part of the way from a link to the points that face it."""
     gap, nearest = cKDTree(facing).query(solid.points, distance_upper_bound=solid.tolerance / _GAP_SHARE)
     close = np.isfinite(gap) & (gap > 0)
-    own, least = solid.points[close], min(0.003, solid.tolerance / 2.5)
+    own = solid.points[close]
+    least = min(0.003, solid.tolerance / 2.5)
     return own + np.maximum(_GAP_SHARE, least / gap[close])[:, None] * (facing[nearest[close]] - own)
 
 
 def _above_mount(solid: Solid, poses: Array) -> Array:
-    """Points that keep spheres off the table that the robot stands on, z = 0, for a link that stays close to it."""
-    ups, heights = poses[:, 2, :3], poses[:, 2, 3]
+    """Return points that keep spheres off the plane of the base, z = 0, for a link that stays close to it."""
+    ups = poses[:, 2, :3]
+    heights = poses[:, 2, 3]
     lowest = (solid.points[:: len(solid.points) // 500 + 1] @ ups.T + heights).min(axis=0)
     if not 0.004 < lowest.max() < 1.5 * solid.tolerance:
         return np.empty((0, 3))

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 from motionmem.errors import InputError
 from motionmem.world.robots.description import VirtualJoint
-from motionmem.world.robots.urdf import Urdf, numbers, planar_coordinates, read_robot_xml
+from motionmem.world.robots.tree import Urdf, planar_coordinates
+from motionmem.world.robots.urdf import numbers, read_robot_xml
 
 MAX_GROUPS = 200
 

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 
 from motionmem.errors import InputError
 from motionmem.motion import Array
-from motionmem.world.robots.urdf import Shape
+from motionmem.world.robots.tree import Shape
 
 MAX_MESH_BYTES = 128 * 2**20
 _SIDES = 24
@@ -94,7 +94,7 @@ def _with_root_transform(path: Path, triangles: Array) -> Array:
 
 
 def primitive(shape: Shape) -> Array:
-    """The triangles of a polyhedron that closely encloses a primitive, in its own frame, shape (n, 3, 3)."""
+    """Return the triangles of a polyhedron that closely encloses a primitive, in its own frame, shape (n, 3, 3)."""
     size = np.maximum(shape.size, 1e-5)
     if shape.kind == "box":
         points = np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * size
@@ -128,7 +128,8 @@ def subdivide(triangles: Array, edge: float) -> Array:
         rows = np.arange(len(triangles))
         split = lengths[rows, longest] > edge**2
         done.append(triangles[~split])
-        rows, longest = rows[split], longest[split]
+        rows = rows[split]
+        longest = longest[split]
         a, b, c = (triangles[rows, (longest + turn) % 3] for turn in range(3))
         middle = (a + b) / 2
         triangles = np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])

@@ -4,7 +4,7 @@ import math
 from xml.etree.ElementTree import Element
 
 from motionmem.world.robots.joints import listed
-from motionmem.world.robots.urdf import Urdf
+from motionmem.world.robots.tree import Urdf
 
 # What is read, and what concerns only drawing, sensors, drivers or simulators.
 _KNOWN = {
