@@ -53,7 +53,7 @@ def test_a_workspace_expands_without_ros_and_the_stored_robot_expands_nothing(wo
     ("keys", "message"),
     [
         ({}, "package 'parts' was not found. Add its folder to 'packages'"),
-        ({"packages": "src"}, r"No such file.*small\.yaml"),
+        ({"packages": "src"}, r"No such file.*small\.yaml.*'robot.args'.*model, wrist"),
         ({"packages": "src", "args": {"model": "large", "wirst": 1}}, "no argument 'wirst'. Did you mean 'wrist'"),
     ],
 )

@@ -57,7 +57,10 @@ def expand_xacro(job: dict[str, Any]) -> dict[str, Any]:
         document = xacrodoc.XacroDoc.from_string(job["text"], subargs=arguments, resolve_packages=False)
     except Exception as error:
         inner = xacro.filestack[-1] if xacro.filestack else job["path"]
-        raise ValueError(f"{error}" + (f" (in {inner})" if inner != job["path"] else "")) from error
+        place = f" (in {inner})" if inner != job["path"] else ""
+        names = ", ".join(sorted(arguments.asked))
+        hint = f". Under 'robot.args' in a task file, it takes: {names}" if names else ""
+        raise ValueError(f"{str(error)[:400]}{place}{hint}") from error
     return {"text": document.dom.documentElement.toxml(), "asked": sorted(arguments.asked), "packages": found}
 
 
@@ -80,7 +83,7 @@ def main() -> None:
         with contextlib.redirect_stdout(sys.stderr):
             result = {"xacro": expand_xacro, "mjcf": compile_mjcf}[job["format"]](job)
     except Exception as error:
-        result = {"error": str(error)[:600] or type(error).__name__}
+        result = {"error": str(error)[:900] or type(error).__name__}
     sys.stdout.write(f"\n{json.dumps(result)}")
 
 
