@@ -64,7 +64,7 @@ class Query:
         if not isinstance(goal, np.ndarray) and _holds_constraints(goal):
             if goals:
                 raise InputError("Give constraints as `goal`, or several sets of them as `goals`, but not both.")
-            goal, goals = (), [goal]  # type: ignore[list-item]
+            goal, goals = (), [goal]
         values = vars(self)
         values.update(
             x0=finite_vector(x0, "The start x0"),

@@ -29,7 +29,8 @@ def across_the_post(task):
 def test_an_iteration_equals_stock_crocoddyls(goal):
     task = arms.task(goal, pace=1.0)
     query, guess = across_the_post(task)
-    problem, race = task.problem_for(query, guess), Race(threads=1)
+    problem = task.problem_for(query, guess)
+    race = Race(threads=1)
     assert validity.cost_of(problem, guess) == pytest.approx(validity.cost_of(stock_problem(problem), guess), rel=1e-12)
     race.run(problem, guess.xs, guess.us)
     assert 0 < race.difference < 1e-8
@@ -37,9 +38,13 @@ def test_an_iteration_equals_stock_crocoddyls(goal):
 
 @pytest.mark.parametrize(("goal", "mimic"), [("joints", True), (REACH, False), ({**REACH, "type": "pose"}, True)])
 def test_derivatives_equal_finite_differences(goal, mimic):
-    task, rng = arms.task(goal, mimic), np.random.default_rng(0)
+    task = arms.task(goal, mimic)
+    rng = np.random.default_rng(0)
     query, guess = across_the_post(task)
-    problem, n = task.problem_for(query, guess), task.arm.n
+    problem = task.problem_for(query, guess)
+    n = task.arm.n
+    problem.runningModels[0].acceleration_limits = np.full(n, 100.0)
+    problem.runningModels[0].acceleration_limit_weights = np.full(n, 1e-3)
     z = np.concatenate([guess.xs[20], guess.us[20]]) + rng.normal(size=3 * n) * np.repeat([0.02, 2, 50], n)
     for model, arguments in (
         (problem.runningModels[0], lambda z: np.split(z, [2 * n])),
@@ -60,18 +65,22 @@ def test_derivatives_equal_finite_differences(goal, mimic):
 
 
 def test_a_mimic_joint_loads_its_leader():
-    arm, rng = arms.task(mimic=True).arm, np.random.default_rng(0)
-    robot, (q, v, a) = arm.robot, rng.normal(size=(3, 4))
+    arm = arms.task(mimic=True).arm
+    robot = arm.robot
+    q, v, a = np.random.default_rng(0).normal(size=(3, 4))
     G = robot.coupling
     expected = G.T @ pin.rnea(robot.model, robot.model.createData(), G @ q + robot.offset, G @ v, G @ a)
     np.testing.assert_allclose(arm.dynamics.torques(q[None], v[None], a[None])[0], expected, atol=1e-12)
 
 
 def test_a_robot_with_several_limbs_has_pinocchios_dynamics():
-    robot, rng = load_robot(RobotSpec(name="solo12", fit={"budget": 40})), np.random.default_rng(0)
-    arm, (q, v, u) = Arm(robot), rng.normal(size=(3, 12))
-    knot, pinocchio = ArmKnot(arm, arm.collider(Scene())), robot.model.createData()
-    data, x = knot.createData(), np.append(q, v)
+    robot = load_robot(RobotSpec(name="solo12", fit={"budget": 40}))
+    arm = Arm(robot)
+    q, v, u = np.random.default_rng(0).normal(size=(3, 12))
+    knot = ArmKnot(arm, arm.collider(Scene()))
+    pinocchio = robot.model.createData()
+    data = knot.createData()
+    x = np.append(q, v)
     knot.dt = 1.0
     knot.calc(data, x, u)
     knot.calcDiff(data, x, u)
@@ -85,7 +94,8 @@ def test_a_robot_with_several_limbs_has_pinocchios_dynamics():
 def test_a_timed_path_obeys_pinocchios_dynamics_at_the_chosen_pace():
     task = arms.task()
     _, guess = across_the_post(task)
-    model, (qs, vs) = task.arm.robot.model, np.hsplit(guess.xs, 2)
+    model = task.arm.robot.model
+    qs, vs = np.hsplit(guess.xs, 2)
     accelerations = [pin.aba(model, model.createData(), *each).copy() for each in zip(qs, vs, guess.us, strict=False)]
     np.testing.assert_allclose(np.diff(vs, axis=0), guess.dts[:, None] * accelerations, atol=1e-10)
     np.testing.assert_allclose(np.diff(qs, axis=0), guess.dts[:, None] * vs[1:], atol=1e-12)
@@ -108,7 +118,8 @@ def test_a_path_costs_the_same_at_any_duration():
 def test_the_inverse_dynamics_rollout_ends_at_an_optimum_of_stock_fddp(goal, start):
     task = arms.task(goal)
     query = Query(START, task.goal_at(np.array([-2.0, 0.6, 0.9, -0.3, 0.02])))
-    guess, ours = getattr(task, start)(query), task.make_solver(task.problem(query))
+    guess = getattr(task, start)(query)
+    ours = task.make_solver(task.problem(query))
     assert _native.solve(ours, guess.xs, guess.us, 100, False, 1e-9)
     stock = crocoddyl.SolverFDDP(stock_problem(task.problem(query)))
     _native.solve(stock, *_native.iterate(ours), 10, False, 1e-9)

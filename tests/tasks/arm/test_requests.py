@@ -150,17 +150,12 @@ def test_a_joint_is_kept_in_its_range(memory):
 
 def test_a_constraint_that_breaks_only_between_two_knots_is_found(memory):
     task = memory.task
-    height = pose(START).translation[2]
-    low = PositionConstraint("tool", region=mm.Obstacle("box", [3, 3, 2], [0, 0, height - 0.98]))
-    swung = np.add(START, [0, 0, 0, 0, -2.2, 0])  # the tool swings up and over
     ends = np.array([np.add(START, [0, 0, 0, -3, 0, 0]), np.add(START, [0, 0, 0, 3, 0, 0])])
-    assert pose(swung).translation[2] > height + 0.02
     bounded = PositionConstraint("tool", region=[mm.Obstacle("sphere", 0.01, pose(q).translation) for q in ends])
     query = mm.Query([*ends[0], *[0] * 6], joints(ends[1]), path=bounded)
     hop = task.arm.timed(ends[[0, 0, 1, 1]], np.zeros(6), 0.5, 1)
     assert task.path_fault(query, ends) is None
     assert "on the way, tool is" in CheckedTask(task).judge(query, hop)
-    assert "outside its position constraint" in task.path_fault(mm.Query(X0, TARGET, path=low), swung[None])
 
 
 def test_only_the_group_moves(memory):

@@ -48,9 +48,11 @@ def test_nan_is_refused_by_place():
 
 def test_each_kind_of_invalid_motion_is_named():
     task = arms.task()
-    checked, query = CheckedTask(task), mm.Query(at_rest(LEFT), RIGHT)
+    checked = CheckedTask(task)
+    query = mm.Query(at_rest(LEFT), RIGHT)
     good = taught(task, query).best.trajectory
-    path, rest = good.xs[:, :5], np.zeros(5)
+    path = good.xs[:, :5]
+    rest = np.zeros(5)
     assert checked.judge(query, good) is None
     overshooting = path + np.outer(np.sin(np.linspace(0, np.pi, 41)) ** 4, [0, 0, 0, 0, 0.2])
     hop = np.array([LEFT, LEFT, RIGHT, RIGHT])  # every knot is free
@@ -80,7 +82,8 @@ def test_a_torque_past_its_limit_is_not_valid():
     ("goal", "mimic"), [("joints", False), ("joints", True), (REACH, False), ({**REACH, "type": "pose"}, False)]
 )
 def test_the_teacher_goes_round_the_post_the_same_way_each_time(goal, mimic):
-    task, free = arms.task(goal, mimic), [0, 1, 2, 4] if mimic else slice(None)
+    task = arms.task(goal, mimic)
+    free = [0, 1, 2, 4] if mimic else slice(None)
     query = mm.Query(at_rest(LEFT[free]), task.goal_at(RIGHT[free]))
     found = taught(task, query)
     assert "collides" in CheckedTask(task).judge(query, task.line_guess(query))
@@ -95,6 +98,18 @@ def test_a_continuous_joint_takes_the_short_way_from_any_turn():
     assert turns[-1] - turns[0] == pytest.approx(2 * np.pi - 6, abs=0.01)
 
 
+def test_a_continuous_joint_passes_a_full_turn_to_meet_a_constraint():
+    query = mm.Query(at_rest([2 * np.pi + 2.5, *LEFT[1:]]), mm.JointConstraint("turn", -2.5, 1e-4))
+    end = taught(arms.task(REACH), query).best.trajectory.xs[-1, 0]
+    assert end == pytest.approx(4 * np.pi - 2.5, abs=1e-4)
+
+
+def test_a_constraint_on_a_mimic_joint_moves_its_leader():
+    query = mm.Query(at_rest(LEFT[[0, 1, 2, 4]]), mm.JointConstraint("bend", -0.3, 1e-4))
+    end = taught(arms.task(mimic=True), query).best.trajectory.xs[-1]
+    assert -0.5 * end[1] + 0.1 == pytest.approx(-0.3, abs=1e-4)
+
+
 def test_a_moving_start_is_solved():
     query = mm.Query([*LEFT, -1, 0.5, 0, 0, 0], RIGHT)
     assert CheckedTask(arms.task()).judge(query, taught(arms.task(), query).best.trajectory) is None
@@ -102,14 +117,16 @@ def test_a_moving_start_is_solved():
 
 def test_a_guess_that_is_too_hurried_is_retimed():
     task = arms.task()
-    checked, query = CheckedTask(task), mm.Query(at_rest(LEFT), np.add(LEFT, [-1.5, 0, 0, 0, 0]))
+    checked = CheckedTask(task)
+    query = mm.Query(at_rest(LEFT), np.add(LEFT, [-1.5, 0, 0, 0, 0]))
     found = search(checked, query, [task.arm.timed(task.straight_path(query), np.zeros(5), 4, 0.01)])
     assert checked.judge(query, found.best.trajectory) is None
     assert found.best.trajectory.duration > 1.5 / 2
 
 
 def test_recall_prefers_the_route_that_the_querys_scene_leaves_free():
-    task, rest = arms.task(), np.zeros(5)
+    task = arms.task()
+    rest = np.zeros(5)
     over, under = (
         task.arm.timed(task.shaper.through(np.array([LEFT, LEFT + lift, RIGHT + lift, RIGHT])), rest, 0.8, 1)
         for lift in ([0, 1.0, 0, 0, 0], [0, -1.0, 0, 0, 0])
@@ -122,7 +139,8 @@ def test_recall_prefers_the_route_that_the_querys_scene_leaves_free():
 
 
 def test_a_varied_query_moves_its_scene_and_stays_possible():
-    task, rng = arms.task(), np.random.default_rng(0)
+    task = arms.task()
+    rng = np.random.default_rng(0)
     query = mm.Query(at_rest(LEFT), RIGHT, arms.POST)
     for _ in range(10):
         varied = task.vary_query(query, rng)
@@ -133,7 +151,8 @@ def test_a_varied_query_moves_its_scene_and_stays_possible():
 
 def test_talos_keeps_its_urdfs_limits_and_a_third_of_its_queries_cross():
     task = mm.load_task("talos-pole")
-    robot, rng = task.arm.robot, np.random.default_rng(0)
+    robot = task.arm.robot
+    rng = np.random.default_rng(0)
     assert robot.velocity.tolist() == [5.4, 5.4, 2.7, 3.66, 4.58, 4.58]
     assert {"gripper_left_fingertip_3_link", "arm_left_2_link"} <= set(robot.spheres.link)
     queries = [task.sample(rng) for _ in range(150)]

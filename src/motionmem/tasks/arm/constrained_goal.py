@@ -46,8 +46,8 @@ class ConstrainedGoal(ArmGoal):
         self._path_tables = [self.path.as_path()] if self.path else []
         self.path_bounds = self.path.native(*self._path_tables) if self.path else None
         self._path_cost = self.path.native(*self._path_tables, self.path.as_tilt_preference()) if self.path else None
-        self._limits = np.where(self.moving, [arm.lower, arm.upper], self.start)
-        self._soft_limits = np.where(self.moving, [variant.ik.lower, variant.ik.upper], self.start)
+        self._limits = self._held(arm.lower), self._held(arm.upper)
+        self._soft_limits = self._held(variant.ik.lower), self._held(variant.ik.upper)
         self._aims: dict[tuple[int, bool], tuple[_native.Constraints, _native.Constraints]] = {}
 
     def check(self) -> None:
@@ -139,6 +139,10 @@ class ConstrainedGoal(ArmGoal):
             if found:
                 return centred, self._distinct(found)
         return True, np.empty((0, self.arm.n))
+
+    def _held(self, q: Array) -> Array:
+        """Return q with the joints outside the group at their start."""
+        return np.where(self.moving, q, self.start)
 
     def _distinct(self, ends: list[Array]) -> Array:
         kept = np.empty((0, self.arm.n))

@@ -111,7 +111,7 @@ class ConstraintSet:
         Two Euler angles at their tolerances make a tilt 1.4 times as large. That is valid, but rarely what was meant.
         Two squares, an eighth of a turn apart, stand for the circle.
         """
-        terms = []
+        terms: list[_Term] = []
         for term in self._terms:
             if term.kind == _EULER and np.isinf(term.above[2]) and (tilt := term.above[:2].max()) < np.inf:
                 half = _bounds(0.88 * tilt, 0.88 * tilt)
