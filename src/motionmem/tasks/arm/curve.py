@@ -187,7 +187,7 @@ class _CurveMaker:
     def curve(self, step: float, q: Array, v: Array, a: Array, *, start: Array) -> Curve:
         """Return the curve through points in equal steps. The first is set to `start`, to undo rounding."""
         q[0] = start
-        times = (np.arange(len(q)) * step).round(9)
+        times = (np.arange(len(q), dtype=np.float64) * step).round(9)
         return Curve(self.arm.robot.joint_names, times, q, v, a, self.held, _check=self.check)
 
 
