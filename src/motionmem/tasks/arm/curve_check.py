@@ -12,7 +12,8 @@ from motionmem.world.robots.collider import SWEEP_STEP
 ROUNDING = 1e-9  # the share by which a limit may be exceeded
 POSITION_SLACK = 1e-5  # rad or m. A spline through samples overshoots a little as it stops on a limit.
 NEAR_TORQUE_LIMIT = 0.9  # beyond this share, torques are checked between the points too
-TIGHTENINGS = 3  # how often the pieces are split to show that a close pass is free
+PARTS = 8  # that a piece is split into, to show that a close pass is free
+MOST_SPLITS = 2
 
 
 class ArmCurveCheck:
@@ -84,26 +85,32 @@ class ArmCurveCheck:
 
     def _collision(self, curve: Curve) -> str | None:
         collider = self.task.collider(self.query)
-        for _ in range(TIGHTENINGS):
-            # A piece strays from its chord by at most an eighth of its acceleration times its duration squared.
-            strays = np.abs(coefficients(curve, 2)).max(axis=0) * (np.square(np.diff(curve.times)) / 8)[:, None]
-            piece = collider.first_collision(curve.positions, SWEEP_STEP, strays)
-            if piece < 0:
-                return None
-            when = curve.times[piece]
-            if collider.first_collision(curve.positions, SWEEP_STEP) >= 0:
-                break
-            curve = split(curve, 4)
-        return f"it collides after {when:.2f} s"
+        # A piece strays from its chord by at most an eighth of its acceleration times its duration squared.
+        strays = np.abs(coefficients(curve, 2)).max(axis=0) * (np.square(np.diff(curve.times)) / 8)[:, None]
+        unproved = [(curve.times, curve.positions, strays, 0)]
+        while unproved:
+            times, qs, strays, depth = unproved.pop()
+            if len(qs) < 2 or (k := collider.first_collision(qs, SWEEP_STEP, strays)) < 0:
+                continue
+            if depth == MOST_SPLITS:
+                return f"it collides after {times[k]:.2f} s"
+            # The piece may only pass close by. Its parts stray less.
+            fine = np.linspace(times[k], times[k + 1], PARTS + 1)
+            unproved += [
+                (times[: k + 1], qs[: k + 1], strays[:k], depth),
+                (times[k + 1 :], qs[k + 1 :], strays[k + 1 :], depth),
+                (fine, curve(fine), np.tile(strays[k] / PARTS**2, (PARTS, 1)), depth + 1),
+            ]
+        return None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (ArmBase.task_definition(self.task), self.query)
+        # A user's subclass may take other arguments, and the check needs none of what it adds.
+        kind: type[ArmBase] = next(each for each in type(self.task).mro() if each.__module__.startswith("motionmem."))
+        return _restore, (kind, kind.task_definition(self.task), self.query)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
 
-def _restore(definition: dict[str, Any], query: Query) -> ArmCurveCheck:
-    from motionmem.tasks.arm.task import ArmTask
-
-    return ArmCurveCheck(ArmTask.from_definition(definition), query)
+def _restore(kind: type[ArmBase], definition: dict[str, Any], query: Query) -> ArmCurveCheck:
+    return ArmCurveCheck(kind.from_definition(definition), query)
