@@ -167,6 +167,11 @@ class ArmAction(crocoddyl.ActionModelAbstract):
     substeps: int
     def __init__(self, dynamics: Dynamics, collider: Collider, hand: Hand, /) -> None: ...
 
+class Waypoint(crocoddyl.ActionModelAbstract):
+    """A terminal model's cost as a running knot, which takes no time and no control."""
+
+    def __init__(self, terminal: crocoddyl.ActionModelAbstract, /) -> None: ...
+
 class WeightedBarrier(crocoddyl.ActivationModelAbstract):
     """Half the weighted sum of the squared excesses over the bounds."""
 

@@ -74,6 +74,19 @@ def check_moving_obstacle(run):
     assert max(numbers("final error # m", printed)) < 0.01
 
 
+def check_position_servo(run):
+    printed = run()
+    assert numbers("The arm ends #", printed)[0] < 0.005
+    assert 0.1 < numbers("reached # of", printed)[0] <= 1
+
+
+def check_quadruped_trot(run):
+    printed = run("6")
+    assert numbers("x = # m", printed)[-1] == pytest.approx(4 * 0.1 + 2 * 0.2, abs=0.04)
+    assert numbers("z = # m", printed) == pytest.approx([0.47] * 6, abs=0.02)
+    assert numbers("# faults", printed) == [0]
+
+
 def check_legs_plan(run):
     assert run().count("valid True") == 2
 
