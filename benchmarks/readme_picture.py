@@ -23,8 +23,8 @@ SECONDS = 16.0  # one period of the target's sweep, so that the picture loops
 FRAMES = 64
 SPEED = 2.0  # times real time
 WIDTH = 760  # pixels of the browser's window
-COLOURS = 56
-UNNOTICED = 14  # of 255: a pixel that changes by less keeps its colour, and so costs the file nothing
+COLOURS = 192
+UNNOTICED = 6  # of 255: a pixel that changes by less keeps its colour, and so costs the file nothing
 STYLE = ".pane p, nav { display: none } .pane { border-radius: 0 } .player .columns { gap: 6px }"
 
 
@@ -46,7 +46,7 @@ def film(report: Path) -> list[Image.Image]:
 def save_gif(frames: list[Image.Image], path: Path) -> None:
     """Write the frames as a small looping GIF."""
     sample = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames[::8]]))
-    palette = sample.quantize(COLOURS, Image.Quantize.FASTOCTREE)
+    palette = sample.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
     shown = np.asarray(frames[0])
     indexed = []
     for frame in frames:
