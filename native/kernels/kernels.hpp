@@ -22,8 +22,9 @@ struct Factor {
 };
 
 struct Kernels {
-  // C += alpha A B, with C m by n and A m by k. With `upper`, what lies below the diagonal may be left out.
-  void (*multiply)(long m, long n, long k, double alpha, Panel A, Factor B, Panel C, bool upper);
+  // C = D + alpha A B, with C m by n and A m by k. D may be C, or null for zeros. With `upper`, what lies below the
+  // diagonal may be left out.
+  void (*multiply)(long m, long n, long k, double alpha, const Panel& A, const Factor& B, const Panel& C, const Panel& D, bool upper);
 
   // X is m by n, with a symmetric S = L L' on top. Replaces S's lower triangle by L, and the rows R below it by
   // R inverse(L'). False if S is not positive definite.
@@ -34,6 +35,21 @@ struct Kernels {
 
   // B = alpha A', with A m by n.
   void (*transpose)(long m, long n, double alpha, Panel A, Panel B);
+
+  // B = alpha A, with both m by n.
+  void (*copy)(long m, long n, double alpha, Panel A, Panel B);
+
+  // C = A + beta B, with all m by n. C may be A or B.
+  void (*add)(long m, long n, Panel A, double beta, Panel B, Panel C);
+
+  // Copies the upper triangle of the n by n matrix S onto the lower.
+  void (*mirror)(long n, Panel S);
+
+  // Replaces the vector x by inverse(L') x, with L n by n.
+  void (*substitute)(long n, Panel L, double* x);
+
+  // y += alpha A' x, with A m by n.
+  void (*multiply_transposed)(long m, long n, double alpha, Panel A, const double* x, double* y);
 
   screen::Kernel* screen;
 };

@@ -25,6 +25,22 @@ struct Barriers {
   std::vector<double> columns;  // the gradients, one after another
 
   Eigen::Map<const Matrix> gradients() const { return {columns.data(), size, size ? Index(columns.size()) / size : 0}; }
+
+  void clear(Index gradient_size) {
+    size = gradient_size;
+    rows.clear();
+    columns.clear();
+  }
+
+  // Appends a row. Where the coordinate is -1, returns its gradient, as zeros to fill in.
+  double* add(Barrier row, Index coordinate) {
+    row.coordinate = coordinate;
+    row.column = coordinate < 0 ? columns.size() / size : -1;
+    rows.push_back(row);
+    if (coordinate >= 0) return nullptr;
+    columns.resize(columns.size() + size);
+    return &columns[row.column * size];
+  }
 };
 
 }  // namespace motionmem

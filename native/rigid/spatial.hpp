@@ -3,7 +3,18 @@
 
 #include "types.hpp"
 
+// Inlines all that a function calls, and builds it a second time for processors with fused multiply-add. Nothing built
+// for them leaves the function, so it cannot mix with the wheels' code. Such a function must not throw.
+#if defined(MOTIONMEM_X86_KERNELS) && defined(__GLIBC__) && !defined(__clang__)
+#define MOTIONMEM_INNER_LOOP __attribute__((flatten, target_clones("fma", "default")))
+#else
+#define MOTIONMEM_INNER_LOOP __attribute__((flatten))
+#endif
+
 namespace motionmem {
+
+using Vector6 = Eigen::Matrix<double, 6, 1>;
+using Matrix6 = Eigen::Matrix<double, 6, 6>;
 
 struct Spatial {
   Vector3 linear = Vector3::Zero(), angular = Vector3::Zero();
@@ -22,9 +33,14 @@ struct Spatial {
     return {angular.cross(force.linear), angular.cross(force.angular) + linear.cross(force.linear)};
   }
 
+  // This motion at a point, along the common frame's axes.
+  Spatial at(const Vector3& point) const { return {linear + angular.cross(point), angular}; }
+
+  Vector6 vector() const { return {linear.x(), linear.y(), linear.z(), angular.x(), angular.y(), angular.z()}; }
+
   // This motion, in a frame at the given pose.
-  Eigen::Matrix<double, 6, 1> seen_from(const Pose& frame) const {
-    Eigen::Matrix<double, 6, 1> local;
+  Vector6 seen_from(const Pose& frame) const {
+    Vector6 local;
     local.head<3>() = frame.R.transpose() * (linear + angular.cross(frame.p));
     local.tail<3>() = frame.R.transpose() * angular;
     return local;
@@ -44,7 +60,11 @@ struct Inertia {
   Spatial operator*(const Spatial& motion) const {
     return {mass * motion.linear + motion.angular.cross(moment), rotational * motion.angular + moment.cross(motion.linear)};
   }
-  void operator+=(const Inertia& other) { mass += other.mass, moment += other.moment, rotational += other.rotational; }
+  void operator+=(const Inertia& other) {
+    mass += other.mass;
+    moment += other.moment;
+    rotational += other.rotational;
+  }
 };
 
 }  // namespace motionmem

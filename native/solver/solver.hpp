@@ -7,28 +7,41 @@
 #include <crocoddyl/core/solvers/fddp.hpp>
 
 #include "knots/arm_knots.hpp"
-#include "knots/contact_knot.hpp"
+#include "knots/knot_evaluator.hpp"
 
 namespace motionmem {
 
 template <class Stock>
 class Fast : public Stock {
  public:
-  explicit Fast(std::shared_ptr<crocoddyl::ShootingProblem> problem) : Stock(problem) {}
+  explicit Fast(std::shared_ptr<crocoddyl::ShootingProblem> problem) : Stock(problem), knots_(*problem) {}
+  Fast(const Fast& other) : Stock(other), knots_(*this->problem_) {}
 
+  bool solve(const std::vector<Vector>& xs, const std::vector<Vector>& us, std::size_t iterations, bool feasible,
+             double regularisation) override;
+  void computeDirection(bool recalc) override;
   double calcDiff() override;
   void backwardPass() override;
   void forwardPass(double length) override;
+  const Eigen::Vector2d& expectedImprovement() override;
 
  private:
   static constexpr bool kBox = std::is_same_v<Stock, crocoddyl::SolverBoxFDDP>;
 
-  void differentiate(std::size_t first, std::size_t end, ContactKnot& contact);
+  // Outside `solve`, the models may have changed since the last call.
+  void refresh() {
+    if (!solving_) knots_.load();
+  }
+  void differentiate(std::size_t first, std::size_t end, std::size_t thread);
+  double find_gaps();
+  bool find_gains(std::size_t t);
 
-  std::vector<Structure> structures_;
-  std::vector<ContactKnot> contacts_{1};  // one for each thread
+  Knots knots_;
+  bool solving_ = false;
+  std::vector<Structure> arm_structures_;  // empty unless the knots are an arm's
   Riccati riccati_;
-  Vector step_;
+  Matrix gap_slopes_;  // Vxx times the gap, a column for each knot
+  Vector step_, lower_, upper_;
 };
 
 using FastFDDP = Fast<crocoddyl::SolverFDDP>;

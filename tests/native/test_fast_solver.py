@@ -5,8 +5,10 @@ import example_robot_data
 import numpy as np
 import pinocchio as pin
 import pytest
+from stock_knots import Builder, euler, runge_kutta
 
 from motionmem import _native
+from motionmem.ocp.fusion import fusion_of
 
 FEET = "left_sole_link", "right_sole_link"
 
@@ -90,8 +92,7 @@ def assert_same(ours, stock, tolerance=1e-8):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_one_iteration_on_contacts_equals_stock(legs, instruction_set, frame, threads):
     problem = contact_problem(legs, frame=frame)
-    fused = frame == pin.LOCAL
-    assert [_native.is_fused(model) for model in problem.runningModels] == [fused] * 12 + [False, fused]
+    assert all(_native.is_fused(model) for model in problem.runningModels)
     stock = iterate(crocoddyl.SolverFDDP, contact_problem(legs, frame=frame), 1)
     assert_same(iterate(_native.FastFDDP, problem, 1, threads), stock)
 
@@ -103,10 +104,67 @@ def test_several_iterations_follow_stock(legs, fast, stock):
     assert_same(iterate(fast, contact_problem(legs), 5), iterate(stock, contact_problem(legs), 5), 1e-6)
 
 
+class Speeds(crocoddyl.ResidualModelAbstract):
+    def __init__(self, state, nu):
+        super().__init__(state, state.nv, nu, True, True, True)
+
+    def calc(self, data, x, u=None):
+        data.r[:] = x[-self.nr :]
+
+    def calcDiff(self, data, x, u=None):
+        data.Rx[:, self.nr :] = np.eye(self.nr)
+
+
 def test_an_unknown_cost_leaves_the_knot_to_its_own_model(legs):
-    ours, stock = (contact_problem(legs, extra=crocoddyl.ResidualModelJointAcceleration) for _ in range(2))
-    assert not any(_native.is_fused(model) for model in ours.runningModels)
-    assert_same(iterate(_native.FastFDDP, ours, 1), iterate(crocoddyl.SolverFDDP, stock, 1))
+    ours, stock = (contact_problem(legs, extra=Speeds) for _ in range(2))
+    assert fusion_of(ours).lines() == [
+        "Fast knots: 1 of 14",
+        "  13 knots run their own code: the residual of cost 'extra' is written in Python",
+    ]
+    assert_same(iterate(_native.FastFDDP, ours, 2), iterate(crocoddyl.SolverFDDP, stock, 2))
+
+
+@pytest.mark.parametrize("integrate", [euler, runge_kutta])
+@pytest.mark.parametrize("floating", [False, True])
+def test_iterations_with_continuous_joints_follow_stock(integrate, floating):
+    parts = Builder(floating)
+    knot = integrate(parts.free(parts.usual_residuals(parts.actuation.nu)))
+    x0 = parts.some_state()
+    ours, stock = (crocoddyl.ShootingProblem(x0, [knot] * 5, knot) for _ in range(2))
+    assert_same(iterate(_native.FastFDDP, ours, 3), iterate(crocoddyl.SolverFDDP, stock, 3), 1e-7)
+
+
+@pytest.mark.parametrize(("nx", "nu"), [(2, 1), (6, 3), (12, 7)])
+def test_controls_that_meet_their_bounds_follow_box_fddp(nx, nu):
+    rng = np.random.default_rng(nx)
+    model = LinearQuadratic(nx, nu, rng)
+    model.u_lb, model.u_ub = np.full(nu, -0.6), np.full(nu, 0.5)
+    problem = crocoddyl.ShootingProblem(np.linspace(1, 2, nx), [model] * 6, model)
+    us = [np.zeros(nu)] * 6
+    results = []
+    for solver in _native.FastBoxFDDP(problem), crocoddyl.SolverBoxFDDP(problem):
+        solver.solve(problem.rollout(us), us, 1, True, 1e-9)
+        results.append((*_native.iterate(solver), np.array(solver.K)))
+    assert 0 < np.mean(results[0][2] == 0) < 1  # a control that is held at a bound has no feedback
+    assert_same(*results, 1e-6)
+
+
+def test_a_cost_that_a_callback_switches_off_stays_off(legs):
+    class Switch(crocoddyl.CallbackAbstract):
+        def __call__(self, solver):
+            solver.problem.runningModels[0].differential.costs.changeCostStatus("com", False)
+
+    def watched(kind):
+        def make(problem):
+            solver = kind(problem)
+            solver.setCallbacks([Switch()])
+            return solver
+
+        return iterate(make, contact_problem(legs), 4)
+
+    ours, stock = watched(_native.FastFDDP), watched(crocoddyl.SolverFDDP)
+    assert_same(ours, stock, 1e-6)
+    assert ours[-1][0] != pytest.approx(iterate(_native.FastFDDP, contact_problem(legs), 4)[-1][0], rel=1e-3)
 
 
 class LinearQuadratic(crocoddyl.ActionModelAbstract):
@@ -127,7 +185,9 @@ class LinearQuadratic(crocoddyl.ActionModelAbstract):
             getattr(data, name)[...] = block.reshape(getattr(data, name).shape)
 
 
-@pytest.mark.parametrize(("nx", "nu"), [(1, 1), (2, 1), (3, 2), (5, 3), (9, 7), (17, 4), (33, 13), (41, 26)])
+@pytest.mark.parametrize(
+    ("nx", "nu"), [(1, 1), (2, 1), (3, 2), (4, 1), (5, 3), (6, 3), (6, 5), (9, 7), (17, 4), (33, 13), (41, 26)]
+)
 def test_every_size_of_matrix_equals_stock(instruction_set, nx, nu):
     rng = np.random.default_rng(nx)
     model = LinearQuadratic(nx, nu, rng)
