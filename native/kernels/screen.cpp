@@ -10,6 +10,7 @@ namespace {
 
 constexpr int kWidth = 2 * LANES;
 typedef float Floats __attribute__((vector_size(4 * kWidth), aligned(4), may_alias));
+typedef int Ints __attribute__((vector_size(4 * kWidth)));
 
 // A bit for each lane in which a < b.
 inline unsigned below(Floats a, float b) {
@@ -93,9 +94,15 @@ class Batch {
     const Ball* balls = world_.balls.items;
     for (int top = 0; top < world_.balls.size; top = balls[top].end) {
       if (balls[top].joint == 0) continue;
-      for (int o = 0; o < world_.solids.size; ++o) {
-        for (int i = top; i < balls[top].end;) {
-          if (!against(o, i)) return false;
+      const float margin = job_.margin + (job_.extras ? job_.extras[balls[top].joint] : 0);
+      for (int b = 0; b < world_.boxes.size;) {
+        const Box& box = world_.boxes.items[b];
+        const bool near = reaches(box, top, margin);
+        b = near ? b + 1 : box.end;
+        for (int item = box.first; near && item < box.first + box.count; ++item) {
+          for (int i = top; i < balls[top].end;) {
+            if (!against(world_.order[item], margin, i)) return false;
+          }
         }
       }
     }
@@ -108,9 +115,10 @@ class Batch {
       const Ball &a = world_.balls.items[pair.first], &b = world_.balls.items[pair.second];
       const Floats *one = centre(pair.first), *other = centre(pair.second);
       const Floats x = one[0] - other[0], y = one[1] - other[1], z = one[2] - other[2], squared = x * x + y * y + z * z;
-      const float radii = a.radius + b.radius, reach = radii + job_.self_margin;
+      const float extra = job_.extras ? job_.extras[world_.joints.size + pair.group] : 0;
+      const float radii = a.radius + b.radius, reach = radii + job_.self_margin + extra;
       const unsigned near = below(squared, reach * reach);
-      if (near && pair.end == i + 1 && !report(a.sphere, b.sphere, true, near, root(squared) - radii)) return false;
+      if (near && pair.end == i + 1 && !report(pair.first, b.sphere, true, near, root(squared) - radii)) return false;
       i = near ? i + 1 : pair.end;
     }
     return true;
@@ -154,33 +162,64 @@ class Batch {
     return result;
   }
 
+  // Whether a node comes within the margin of a box, in any lane.
+  bool reaches(const Box& box, int node, float margin) {
+    const Ball& ball = world_.balls.items[node];
+    const Floats* at = centre(node);
+    Floats squared{};
+    for (int i = 0; i < 3; ++i) {
+      const Floats excess = positive(larger(box.lower[i] - at[i], at[i] - box.upper[i]));
+      squared += excess * excess;
+    }
+    const float reach = ball.radius + ball.padding + margin;
+    return below(squared, reach * reach);
+  }
+
+  // A lower bound on the distance from points in the grid's frame. One that is outside is no nearer than the border.
+  Floats look_up(const Grid& grid, const Floats* local) const {
+    Ints index{};
+    for (int i = 0; i < 3; ++i) {
+      const Floats node = (local[i] - grid.origin[i]) * grid.nodes_per_metre + 0.5f;
+      const Floats inner = -larger(-larger(node, Floats{} + 1), Floats{} - float(grid.size[i] - 2));
+      index = index * grid.size[i] + __builtin_convertvector(inner, Ints);
+    }
+    Floats values{};
+    for (int lane = 0; lane < kWidth; ++lane) values[lane] = grid.values[index[lane]];
+    const Grid::Bound& bound = job_.exact ? grid.exact : grid.smooth;
+    return values * bound.scale - bound.error;
+  }
+
   // Tests a node against an obstacle, and moves on to the next node that needs a test.
-  bool against(int obstacle, int& node) {
-    const Solid& solid = world_.solids.items[obstacle];
+  bool against(int obstacle, float margin, int& node) {
+    const int tested = node;
+    const Solid& solid = world_.solids[obstacle];
     const Ball& ball = world_.balls.items[node];
     const Floats* at = centre(node);
     const Floats x = at[0] - solid.position[0], y = at[1] - solid.position[1], z = at[2] - solid.position[2];
-    Floats excess[3];
+    Floats local[3], excess[3];
     for (int i = 0; i < 3; ++i) {
-      const Floats local = solid.rotation[i] * x + solid.rotation[3 + i] * y + solid.rotation[6 + i] * z;
-      excess[i] = larger(local, -local);
+      local[i] = solid.rotation[i] * x + solid.rotation[3 + i] * y + solid.rotation[6 + i] * z;
+      excess[i] = larger(local[i], -local[i]);
     }
     if (solid.round) excess[0] = excess[1] = root(excess[0] * excess[0] + excess[1] * excess[1]);
     for (int i = 0; i < 3; ++i) excess[i] -= solid.half[i];
     Floats squared = positive(excess[0]) * positive(excess[0]) + positive(excess[2]) * positive(excess[2]);
     if (!solid.round) squared += positive(excess[1]) * positive(excess[1]);
 
-    const float radii = ball.radius + solid.padding, reach = radii + job_.margin;
-    const unsigned near = below(squared, reach * reach);
+    const float radii = ball.radius + ball.padding + solid.padding, reach = radii + margin;
+    unsigned near = below(squared, reach * reach);
+    if (near && solid.grid.values) near &= below(look_up(solid.grid, local), reach);
     node = near ? node + 1 : ball.end;
     if (!near || ball.sphere < 0) return true;
     const Floats depth = positive(-larger(larger(excess[0], excess[1]), excess[2]));
-    return report(ball.sphere, obstacle, false, near, root(squared) - depth - radii);
+    return report(tested, obstacle, false, near, root(squared) - depth - radii);
   }
 
-  bool report(int sphere, int other, bool self, unsigned near, const Floats& distances) const {
+  bool report(int node, int other, bool self, unsigned near, const Floats& distances) const {
     const unsigned lanes = near & ((1u << count_) - 1);
-    return job_.report(job_.context, {sphere, other, self, first_, lanes, reinterpret_cast<const float*>(&distances)});
+    const auto floats = [](const Floats* values) { return reinterpret_cast<const float*>(values); };
+    const int sphere = world_.balls.items[node].sphere;
+    return job_.report(job_.context, {sphere, other, self, first_, lanes, floats(&distances), floats(centres_ + 3 * node), kWidth});
   }
 
   const World& world_;

@@ -14,6 +14,15 @@ class Kinematics {
  public:
   static constexpr Index kColumns = 16;
 
+  enum class Kind { Fixed, Revolute, Prismatic, Floating };
+  struct Joint {
+    Kind kind;
+    int parent, iq, iv;
+    double multiplier, offset;
+    Vector3 axis;
+    Pose placement;
+  };
+
   // A row per joint, the world first: kind, parent, index in q, index in v, multiplier, offset, axis, placement.
   // A mimic joint shares its leader's indices.
   Kinematics(const Rows& table, Index nq, Index nv) : nq(nq), nv(nv) {
@@ -26,6 +35,7 @@ class Kinematics {
   }
 
   std::size_t size() const { return joints_.size(); }
+  const std::vector<Joint>& joints() const { return joints_; }
 
   void place(const VectorView& q, Poses& poses) const {
     poses.resize(joints_.size());
@@ -79,14 +89,6 @@ class Kinematics {
   const Index nq, nv;
 
  private:
-  enum class Kind { Fixed, Revolute, Prismatic, Floating };
-  struct Joint {
-    Kind kind;
-    int parent, iq, iv;
-    double multiplier, offset;
-    Vector3 axis;
-    Pose placement;
-  };
   std::vector<Joint> joints_;
 };
 

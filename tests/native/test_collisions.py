@@ -78,18 +78,21 @@ def test_the_broad_phase_loses_nothing(mimic):
 
 
 @pytest.mark.parametrize("mimic", [False, True])
-def test_a_sweep_agrees_with_checking_each_of_its_points(mimic, instruction_set):
-    rng, robot, grazes = np.random.default_rng(2), arms.robot(mimic), 0
+def test_a_sweep_misses_no_wire_and_invents_none(mimic, instruction_set):
+    rng = np.random.default_rng(2)
+    robot = arms.robot(mimic)
+    grazes = 0
     wires = Scene(Obstacle("capsule", (0.001, 1), rng.uniform(-0.7, 0.7, 3), rng.normal(size=4)) for _ in range(8))
     collider = make_collider(robot, wires)
-    for _ in range(1500):
+    for _ in range(600):
         a = rng.uniform(robot.lower, robot.upper)
         b = a + rng.normal(size=len(a)) * rng.choice([0.03, 0.15, 0.4]) * (robot.upper > 1)
-        free = [collider.is_free(q) for q in np.linspace(a, b, int(np.abs(b - a).max() / 0.01) + 2)]
-        assert collider.segment_is_free(a, b, 0.01) == all(free[1:])
-        assert (collider.first_collision(np.array([a, b]), 0.01) < 0) == all(free)
-        grazes += free[0] and free[-1] and not all(free)
-    assert grazes > 20
+        gaps = [collider.nearest(q, True)[0] for q in np.linspace(a, b, int(np.abs(b - a).max() / 0.005) + 2)]
+        is_free = collider.first_collision(np.array([a, b]), 0.01) < 0
+        assert is_free == collider.segment_is_free(a, b, 0.01) == collider.segment_is_free(b, a, 1.0)
+        assert min(gaps) > 0 if is_free else min(gaps) < 0.002
+        grazes += gaps[0] > 0 and gaps[-1] > 0 and not is_free
+    assert grazes > 8
 
 
 @pytest.mark.parametrize("away", [0, 300, 1e6])

@@ -1,4 +1,6 @@
-"""A Robot as the native core sees it: kinematics, collision spheres and frames."""
+"""A Robot as the native core sees it: kinematics, collisions and frames."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
@@ -7,17 +9,24 @@ from numpy.typing import ArrayLike
 from motionmem import _native
 from motionmem.errors import InputError, suggest
 from motionmem.motion import Array, Scene
+from motionmem.motion.scene import ANYTHING
+from motionmem.world.robots.collision_model import collision_model, scene_elements
 from motionmem.world.robots.robot import Robot
 
-SWEEP_STEP = 0.01  # rad between collision checks along a path
+# How far the robot may be from where a path is screened. It changes the check's speed, not its answer.
+SWEEP_STEP = 0.01  # m
+# How far the cost takes a sphere to be from an obstacle, and from another, at a start or goal where it is nearer.
+# With the default margins, the stiff part of the penalty begins there.
+NEAR_CLEARANCES = (0.004, 0.0016)  # m
 
 _KINDS = ("fixed", "revolute", "prismatic", "floating")
+_EMPTY = Scene()
 
 
 def make_kinematics(robot: Robot) -> _native.Kinematics:
-    """Over the independent joints, after the floating base's coordinates if there is one."""
+    """Return the kinematics over the independent joints, after the floating base's coordinates if there is one."""
     model = robot.model
-    base_q, base_v = (7, 6) if "floating" in robot.joint_kinds else (0, 0)
+    base_q, base_v = (7, 6) if robot.floating else (0, 0)
     rows = []
     for j, kind in enumerate(robot.joint_kinds):
         source = [0.0, 0.0, 0.0, 0.0]
@@ -32,43 +41,106 @@ def make_kinematics(robot: Robot) -> _native.Kinematics:
 
 
 class Collider(_native.Collider):
-    """A robot's collision checks and collision cost, in one scene at a time."""
+    """A robot's collision check and collision cost, in one scene at a time.
+
+    The check uses the true shapes, and covers the whole of a motion. The cost uses the spheres.
+
+    Attributes:
+        scene: The scene that was last set.
+        links: For each sphere, its link. The spheres of held objects come last, under those objects' names.
+    """
 
     def __init__(self, robot: Robot) -> None:
-        spheres = robot.spheres
-        table = np.column_stack([spheres.joint, spheres.centre.reshape(-1, 3), spheres.radius]).astype(np.float64)
-        super().__init__(make_kinematics(robot), table, robot.pairs.reshape(-1, 2).astype(np.float64))
-        self.links, self.scene = spheres.link, Scene()
+        super().__init__(make_kinematics(robot), np.empty((0, 5)), np.empty((0, 2)))
+        self._robot = robot
+        self._set_model(_EMPTY)
+        self.scene = _EMPTY
+        self._table: Array | None = _EMPTY.table
+        self._sources: Sequence[int] = ()
 
     def set_scene(self, scene: Scene, table: Array | None = None, sources: ArrayLike | None = None) -> None:
-        if scene.held or scene.padding or (scene.table[:, 0] > 3).any():
-            raise InputError("Only boxes, cylinders, spheres and capsules can be checked.")
-        self.set_obstacles(scene.table if table is None else table)
+        """Take on a scene. This costs nothing if the collider already has it.
+
+        Args:
+            scene: Its obstacles, held objects, padding and allowed contacts.
+            table: Rows to use in place of `scene.table`, as for obstacles that are expected to move.
+            sources: For each row of `table`, the index of the obstacle that it stands for. By default, in order.
+        """
+        rows = scene.table if table is None else table
+        if scene is self.scene and rows is self._table:
+            return
+        if (scene.held, scene.padding, scene.allowed) != self._rules:
+            self._set_model(scene)
+        self._table = None
+        self._sources = range(len(rows)) if sources is None else np.asarray(sources, dtype=np.int64).tolist()
+        elements = scene_elements(scene)
+        super().set_obstacles(rows, [elements[index] for index in self._sources] if elements else [])
+        if self._touching:
+            anything = self._touching.get(ANYTHING, [])
+            pairs = [
+                (link, row)
+                for row, index in enumerate(self._sources)
+                for link in anything + self._touching.get(scene.obstacles[index].name, [])
+            ]
+            self.allow_contacts(np.array(pairs, dtype=np.float64).reshape(-1, 2))
         self.scene = scene
+        self._table = rows
 
-    def first_collision(self, qs: Array, step: float, deviation: Array | None = None, /) -> int:
-        return super().first_collision(qs, step)
+    def set_obstacles(self, table: Array, elements: Sequence[_native.Elements | None] = (), /) -> None:
+        """Replace the obstacles by the primitives of a `Scene.table`, none of which may be touched."""
+        self._table = None
+        super().set_obstacles(table, list(elements))
 
-    def allow_near(self, qs: Array) -> None:
-        pass
+    def allow_near(self, qs: ArrayLike) -> None:
+        """Let the cost come as near to things as these configurations do, shape (k, nq), where they are free.
 
-    def covers(self, q: Array, points: Array, margin: float) -> Array:
-        raise InputError("Only boxes, cylinders, spheres and capsules can be checked.")
+        Spheres stick out, so the cost would otherwise push the robot out of a grasp. It holds until the next call, or
+        until the scene changes.
+        """
+        self.set_near(np.atleast_2d(np.asarray(qs, dtype=np.float64)), *NEAR_CLEARANCES)
 
-    def clearance(self, q: Array) -> float:
-        return self.nearest(q, False)[0]
+    def centres(self, q: Array, /) -> Array:
+        """Return the centres of the robot's own spheres in the world frame, m, shape (n, 3)."""
+        return super().centres(q)[: len(self._robot.spheres)]
 
     def contact(self, q: Array) -> str | None:
-        distance, sphere, other, with_self = self.nearest(q, True)
-        if distance >= 0:
+        """Return two things that touch in this configuration, in words, or None if it is free."""
+        _, sphere, other, with_self = self.touching(q)
+        if sphere < 0:
             return None
         if with_self:
-            return f"{self.links[sphere]} touches the robot's own {self.links[other]}"
-        obstacle = self.scene.obstacles[other]
-        return f"{self.links[sphere]} touches the {obstacle.shape} '{obstacle.name or other}'"
+            first, second = sorted((sphere, other), key=lambda each: each < len(self._robot.spheres))
+            own = "the robot's own " if second < len(self._robot.spheres) else ""
+            return f"{self._subject(first)} touches {own}{self._subject(second)}"
+        if self._table is None:
+            return f"{self._subject(sphere)} touches obstacle {other}"
+        index = self._sources[other]
+        obstacle = self.scene.obstacles[index]
+        padding = self._paddings[sphere]
+        verb = f"is within its padding of {padding:g} m of" if padding else "touches"
+        return f"{self._subject(sphere)} {verb} the {obstacle.shape} '{obstacle.name or index}'"
+
+    def _subject(self, sphere: int) -> str:
+        name = self.links[sphere]
+        return name if sphere < len(self._robot.spheres) else f"the held object '{name}'"
+
+    def _set_model(self, scene: Scene) -> None:
+        for held in scene.held if self._robot.floating else ():
+            if held.mass > 0:
+                raise InputError(
+                    f"The held object '{held.name}' has a mass, which only an arm on a fixed base can take per query. "
+                    "Add it to the link's inertia in the URDF."
+                )
+        model = collision_model(self._robot, scene)
+        self.set_robot(model.spheres, model.pairs, model.screen_pairs, model.shapes, model.elements)
+        self.links = model.names
+        self._paddings = model.spheres[:, 5]
+        self._touching = model.touching
+        self._rules = (scene.held, scene.padding, scene.allowed)
 
 
 def make_collider(robot: Robot, scene: Scene | None = None) -> Collider:
+    """Return a new collider for a robot, in this scene or an empty one."""
     collider = Collider(robot)
     if scene:
         collider.set_scene(scene)
@@ -76,7 +148,7 @@ def make_collider(robot: Robot, scene: Scene | None = None) -> Collider:
 
 
 def make_hand(robot: Robot, frame: str | None = None) -> _native.Hand:
-    """The named link or joint; by default, the middle of the body that the most joints carry."""
+    """Return the frame of the named link or joint; by default, the middle of the body that the most joints carry."""
     model = robot.model
     if frame is None:
         joint = max(range(model.njoints), key=lambda j: len(model.supports[j]))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from motionmem.motion import Scene, finite_vector
 from motionmem.motion.geometry import Geometry
 from motionmem.world.robots.collider import make_collider
+from motionmem.world.robots.collision_model import scene_elements
 from motionmem.world.robots.robot import Robot
 
 logger = logging.getLogger(__name__)
@@ -41,4 +42,7 @@ def without_robot(scene: Scene, robot: Robot, q: ArrayLike, keep: Scene | None =
             obstacles[index] = dataclasses.replace(cloud, geometry=Geometry(geometry.points[~own]))
         if own.any():
             logger.warning("Left out %d points of %r that lie on the robot.", own.sum(), cloud.name or index)
-    return scene if tuple(obstacles) == scene.obstacles else scene.replace(obstacles=obstacles)
+    if tuple(obstacles) != scene.obstacles:
+        scene = scene.replace(obstacles=obstacles)
+        scene_elements(scene)
+    return scene

@@ -10,11 +10,11 @@ import pinocchio as pin
 from motionmem.errors import InputError, suggest
 from motionmem.motion import MAX_OBSTACLES, HeldObject, Obstacle, Scene
 from motionmem.motion.scene import ANYTHING, OCTOMAP, SceneState
+from motionmem.world.robots.held import link_placement
 from motionmem.world.robots.robot import Robot
 from motionmem.world.ros import Header
 from motionmem.world.scenes import message
 from motionmem.world.scenes.octomaps import octomap_from_message
-from motionmem.world.scenes.payload import link_placement
 from motionmem.world.scenes.scene_text import located
 from motionmem.world.scenes.state import read_state, relative_placement
 from motionmem.world.schema import parse

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from motionmem.errors import InputError
 from motionmem.motion import Scene
 from motionmem.motion.scene import SceneState
+from motionmem.world.robots.collision_model import scene_elements
 from motionmem.world.robots.robot import Robot
 from motionmem.world.scenes.clouds import without_robot
 from motionmem.world.scenes.planning_scene import SceneSource, read_source
@@ -37,6 +38,7 @@ def load_scenes(
         if missing := [name for name in robot.joint_names if name not in state.positions]:
             raise InputError(f"The start lacks the position of '{missing[0]}'.")
         scene = without_robot(scene, posed(robot, state), [state.positions[name] for name in robot.joint_names])
+    scene_elements(scene)
     return scene
 
 

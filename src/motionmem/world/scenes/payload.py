@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pinocchio as pin
 
-from motionmem.errors import InputError, suggest
 from motionmem.motion import Obstacle, Scene
 from motionmem.motion.obstacle import HeldObject
+from motionmem.motion.surfaces import triangles
+from motionmem.world.robots.held import link_placement
 from motionmem.world.robots.robot import Robot
-from motionmem.world.scenes.surfaces import triangles
 
 _THINNEST = 1e-4  # m
 
@@ -27,14 +27,6 @@ def with_payload(robot: Robot, scene: Scene) -> Robot:
         joint, placement = link_placement(robot, held.link, f"The held object '{held.name}'")
         model.inertias[joint] += placement.act(held_inertia(held))
     return dataclasses.replace(robot, model=model)
-
-
-def link_placement(robot: Robot, link: str, subject: str) -> tuple[int, pin.SE3]:
-    """Return the model's joint that carries a link, and the link's placement there. Errors begin with `subject`."""
-    if link not in robot.links:
-        raise InputError(f"{subject} names '{link}', which is no link of {robot.name}. {suggest(link, robot.links)}")
-    frame = robot.model.frames[robot.model.getFrameId(link, pin.FrameType.BODY)]
-    return frame.parentJoint, frame.placement.copy()
 
 
 def held_inertia(held: HeldObject) -> pin.Inertia:

@@ -6,7 +6,7 @@ import numpy as np
 
 from motionmem.motion import Array, Obstacle
 from motionmem.motion.geometry import Geometry
-from motionmem.world.scenes.surfaces import cubes, merged, subdivided, triangles
+from motionmem.motion.surfaces import cubes, merged, subdivided, triangles
 
 MOST_PIECES = 2000
 PLANE_SLAB = (100.0, 100.0, 0.002)  # m

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from motionmem.errors import InputError
 from motionmem.motion import Scene
 from motionmem.motion.scene import SceneState
+from motionmem.world.robots.collision_model import scene_elements
 from motionmem.world.robots.robot import Robot
 from motionmem.world.scenes.editor import SceneEditor
 from motionmem.world.scenes.message import PlanningScene
@@ -38,7 +39,9 @@ def load_scene(
         base: The scene that a diff changes. Without it a diff stays one, and a query lays it over its task's scene.
         point_radius: Of each point of a cloud, m. By default it follows from their spacing.
     """
-    return read_source(path, robot, base, point_radius)[0]
+    scene, _ = read_source(path, robot, base, point_radius)
+    scene_elements(scene)  # a large mesh or cloud takes a while to index, which the first plan should not pay for
+    return scene
 
 
 def read_source(

@@ -7,9 +7,9 @@ import pinocchio as pin
 
 from motionmem.errors import InputError
 from motionmem.motion.scene import SceneState
+from motionmem.world.robots.held import link_placement
 from motionmem.world.robots.robot import Robot
 from motionmem.world.ros import RobotState
-from motionmem.world.scenes.payload import link_placement
 
 
 def read_state(message: RobotState, robot: Robot | None, source: str) -> SceneState:

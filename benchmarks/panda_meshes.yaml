@@ -1,0 +1,2 @@
+robot: {name: panda}
+goal: joints
