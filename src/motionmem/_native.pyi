@@ -229,7 +229,16 @@ class Ranking:
         """The best path not yet returned, shape (T + 1, n); empty once there is none."""
 
 def is_fused(model: crocoddyl.ActionModelAbstract, /) -> bool:
-    """Whether the fast solvers evaluate this stock knot of contact dynamics their own way."""
+    """Whether our solvers evaluate this knot with fused code, in place of the stock models'."""
+
+def why_not_fused(model: crocoddyl.ActionModelAbstract, /) -> str:
+    """The first part of the knot that keeps it from being fused, in words; empty if it is fused."""
+
+def linearise(problem: crocoddyl.ShootingProblem, xs: Array, us: Array, /) -> list[Array]:
+    """Evaluate every knot and its derivatives into the problem's data, as our solvers do.
+
+    Returns each knot's barriers, a row each: value, lower and upper bound, weight, and the gradient by (dx, u).
+    """
 
 def instruction_sets() -> list[str]:
     """Those that the kernels were built for and this processor has. The last is the fastest, and the default."""

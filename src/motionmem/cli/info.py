@@ -174,6 +174,7 @@ def _checkpoint(path: Path, task: str | None) -> None:
 
 
 def _task(task: "Task") -> None:
+    from motionmem.ocp.fusion import fusion_of
     from motionmem.tasks.capabilities import Summarised
     from motionmem.tasks.checked import CheckedTask
 
@@ -186,7 +187,10 @@ def _task(task: "Task") -> None:
         _robot(summary.robot)
         _scene(summary.scene)
     query = checked.example
-    print(f"A query, on {checked.problem(query).T} knots:")
+    problem = checked.problem(query)
+    for line in fusion_of(problem).lines():
+        print(common.visible(line))
+    print(f"A query, on {problem.T} knots:")
     for flag, vector in ("--start", query.x0), ("--goal", query.goal):
         print(f"  {flag} {','.join(f'{value:.6g}' for value in vector)}")
 
