@@ -19,10 +19,10 @@ target_include_directories(_native SYSTEM PRIVATE
 
 # Parsing Pinocchio and Crocoddyl is most of a source's compile time, and takes gigabytes. Two joined units parse
 # them twice in all, which also bounds the memory on a machine with many cores.
-set(FLOATING_BASE ${SOURCES})
-list(FILTER FLOATING_BASE INCLUDE REGEX "/(contact_|rigid_|dynamics)[^/]*$")
-set_source_files_properties(${SOURCES} PROPERTIES UNITY_GROUP core)
-set_source_files_properties(${FLOATING_BASE} PROPERTIES UNITY_GROUP floating_base)
+set(MODELS ${SOURCES})
+list(FILTER MODELS INCLUDE REGEX "/native/(knots|rigid|collision)/")
+set_source_files_properties(${SOURCES} PROPERTIES UNITY_GROUP solvers)
+set_source_files_properties(${MODELS} PROPERTIES UNITY_GROUP models)
 set_target_properties(_native PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 
 # The kernels are built once per instruction set, and the processor picks among them at run time.

@@ -189,7 +189,7 @@ def _task(task: "Task") -> None:
     query = checked.example
     problem = checked.problem(query)
     for line in fusion_of(problem).lines():
-        print(common.visible(line))
+        print(line)
     print(f"A query, on {problem.T} knots:")
     for flag, vector in ("--start", query.x0), ("--goal", query.goal):
         print(f"  {flag} {','.join(f'{value:.6g}' for value in vector)}")
