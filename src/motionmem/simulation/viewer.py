@@ -10,10 +10,10 @@ import pinocchio as pin
 
 from motionmem.errors import import_extra, whole_number
 from motionmem.motion import Array, Obstacle, Scene, Trajectory
+from motionmem.motion.surfaces import triangles
 from motionmem.tasks.control import Scenario
 from motionmem.world.robots.drawing import Faces, Surface, held_surfaces, link_surfaces, simplified
 from motionmem.world.robots.robot import Robot
-from motionmem.world.scenes.surfaces import triangles
 
 HOST = "127.0.0.1"
 REDRAW = 0.04  # s

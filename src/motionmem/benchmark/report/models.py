@@ -29,8 +29,8 @@ from motionmem.benchmark.report.blocks import (
 from motionmem.memory.memory import Memory, checked_task, parts_of
 from motionmem.memory.record import Training, Trial
 from motionmem.motion import Array, Obstacle
+from motionmem.motion.surfaces import triangles
 from motionmem.tasks.pictures import Pictures
-from motionmem.world.scenes.surfaces import triangles
 
 MOST_ROUTES = 6
 CURVES_PER_ROUTE = 40

@@ -10,10 +10,10 @@ import numpy as np
 import pinocchio as pin
 
 from motionmem.motion import Array, HeldObject, Obstacle
+from motionmem.motion.surfaces import cubes, triangles
 from motionmem.tasks.pictures import Part
 from motionmem.world.robots.drawing import Faces, held_surfaces, link_surfaces, simplified
 from motionmem.world.robots.robot import Robot
-from motionmem.world.scenes.surfaces import cubes, triangles
 
 ROBOT_TRIANGLES = 20_000
 SCENE_TRIANGLES = 20_000

@@ -8,8 +8,8 @@ import pinocchio as pin
 from numpy.typing import NDArray
 
 from motionmem.motion import Array, HeldObject, Obstacle
+from motionmem.motion.surfaces import triangles
 from motionmem.world.robots.robot import Robot
-from motionmem.world.scenes.surfaces import triangles
 
 Faces = NDArray[np.integer]
 
