@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from motionmem.tasks.registry import load_task as load_task
     from motionmem.training.active import generate_actively as generate_actively
     from motionmem.training.train import train as train
+    from motionmem.world.scenes.files import load_scenes as load_scenes
     from motionmem.world.scenes.planning_scene import load_scene as load_scene
 
 __version__ = "0.1.0"
@@ -52,6 +53,7 @@ _HOMES = {
     "motion": ("HeldObject", "Obstacle", "Query", "Scene", "Trajectory"),
     "motion.constraints": ("JointConstraint", "OrientationConstraint", "PositionConstraint"),
     "world.scenes.planning_scene": ("load_scene",),
+    "world.scenes.files": ("load_scenes",),
     "motion.curve": ("Curve",),
     "tasks.base": ("Task",),
     "tasks.moveit": ("load_query",),

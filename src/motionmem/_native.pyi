@@ -9,20 +9,44 @@ class Kinematics:
     def __init__(self, joints: Array, nq: int, nv: int, /) -> None:
         """A row per joint: kind, parent, index in q, index in v, multiplier, offset, axis, placement."""
 
+class Elements:
+    """A tree over the triangles, voxels or points of a `Geometry`."""
+
+    def __init__(self, points: Array, faces: Array, sides: Array, /) -> None: ...
+    def add_grid(self) -> None:
+        """Build the distance grid, if there are enough elements for it to pay."""
+
 class Collider:
-    """A robot's spheres against obstacles and each other. Spheres fixed to the world meet only other spheres."""
+    """A robot against obstacles and itself. What is fixed to the world meets only the robot.
+
+    `nearest` and the cost use the spheres. The other checks use the true shapes, where there are any.
+    """
 
     def __init__(self, kinematics: Kinematics, spheres: Array, pairs: Array, /) -> None:
         """A sphere's row is its joint, centre and radius. A pair's row is two spheres."""
-    def set_obstacles(self, table: Array, /) -> None:
-        """Replace the obstacles by those of a `Scene.table`."""
+    def set_robot(
+        self, spheres: Array, pairs: Array, screen_pairs: Array, shapes: Array, elements: list[Elements | None], /
+    ) -> None:
+        """Replace the robot by the tables of a `CollisionModel`."""
+    def set_obstacles(self, table: Array, elements: list[Elements | None] = ..., /) -> None:
+        """Replace the obstacles by those of a `Scene.table`. A mesh, voxels or points need their `elements`."""
+    def allow_contacts(self, pairs: Array, /) -> None:
+        """Each row is a link's number and an obstacle that it may touch, until the obstacles are replaced."""
+    def set_near(self, qs: Array, clearance: float, self_clearance: float, /) -> None:
+        """Near each free row of `qs`, the cost takes spheres that are closer than the clearances to be that far."""
+    def touching(self, q: Array, /) -> tuple[float, int, int, bool]:
+        """Like `nearest`, for two things that truly touch. If there are none, the sphere is -1."""
+    def clearance(self, q: Array, /) -> float:
+        """The true distance to the nearest obstacle, less any padding. In contact, zero or the spheres' depth."""
+    def covers(self, q: Array, points: Array, margin: float, /) -> Array:
+        """For each point, 1 if it lies within `margin` and any padding of a link, else 0."""
     def nearest(self, q: Array, with_self: bool, /) -> tuple[float, int, int, bool]:
         """The least signed distance, its sphere, the obstacle or second sphere, and whether it is a sphere."""
     def is_free(self, q: Array, /) -> bool: ...
     def segment_is_free(self, a: Array, b: Array, step: float, /) -> bool:
-        """Check the straight way from a, left out, to b, at least every `step` in each coordinate."""
-    def first_collision(self, qs: Array, step: float, /) -> int:
-        """A knot that collides, or whose way to the next does; -1 if there is none."""
+        """Whether all of the straight way from a to b is free. `step`, m, changes only the speed of the check."""
+    def first_collision(self, qs: Array, step: float, deviations: Array = ..., /) -> int:
+        """A knot that collides, or whose way to the next does, or -1. A row of `deviations` widens that way."""
     def centres(self, q: Array, /) -> Array:
         """The spheres' centres in the world frame, shape (n, 3)."""
     def point_distances(self, points: Array, /) -> Array:

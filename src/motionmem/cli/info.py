@@ -69,8 +69,11 @@ def _file(path: Path, task: str | None) -> None:
     from motionmem.world.messages.requests import load_request
     from motionmem.world.robots.robot import RobotSpec, load_robot
     from motionmem.world.scenes.planning_scene import load_scene, scene_from_data
-    from motionmem.world.text import read_document, read_text, read_xml
+    from motionmem.world.scenes.shape_files import shape_format
+    from motionmem.world.text import read_documents, read_text, read_xml
 
+    if shape_format(path):
+        return _scene(load_scene(path))
     text = read_text(path)
     if text.lstrip().startswith("<") or path.suffix.lower() in (".urdf", ".xacro"):
         if path.suffix.lower() == ".srdf" and read_xml(path).find("link") is None:
@@ -79,7 +82,8 @@ def _file(path: Path, task: str | None) -> None:
     robot = None if task is None else robot_of(load_task(task))
     if (path.suffix.lower() == ".scene" and ":" not in text) or "\n* " in f"\n{text}":
         return _scene(load_scene(path))
-    data = read_document(path)
+    documents = read_documents(path)
+    data = documents[0] if documents else None
     keys = set(data) if isinstance(data, dict) else set()
     if "goal_constraints" in keys:
         if robot is None and (frames := _robot_frames(data["goal_constraints"])):
@@ -87,7 +91,12 @@ def _file(path: Path, task: str | None) -> None:
         _request(load_request(path, robot))
     elif keys & {"world", "collision_objects", "robot_state"}:
         frames = [] if robot else _robot_frames(data.get("world"), data.get("fixed_frame_transforms"))
-        _scene(scene_from_data(_with_origins(data, frames), path, robot))
+        scene = scene_from_data(_with_origins(data, frames), path, robot)
+        for later in documents[1:]:
+            scene = scene_from_data(
+                _with_origins(later, frames) if isinstance(later, dict) else later, path, robot, scene
+            )
+        _scene(scene)
         if frames:
             print(f"Note: Poses are relative to {', '.join(frames)}. Give the robot with --task to place them.")
     elif {"format", "checksum"} <= keys:
@@ -240,9 +249,25 @@ def _shapes(robot: "Robot", link: str) -> str:
 def _scene(scene: "Scene") -> None:
     shown = f", the first {MOST_ROWS} shown" if len(scene) > MOST_ROWS else ""
     print(f"Scene: {common.counted(len(scene), 'obstacle')}{shown}")
-    rows = [(o.name, o.shape, _numbers(o.size), _numbers(o.position), _numbers(o.orientation)) for o in scene]
+    sizes = [
+        f"{len(o.geometry):,} {'triangles' if o.shape == 'mesh' else o.shape}" if o.geometry else _numbers(o.size)
+        for o in scene
+    ]
+    rows = [
+        (o.name, o.shape, size, _numbers(o.position), _numbers(o.orientation))
+        for o, size in zip(scene, sizes, strict=True)
+    ]
     if rows:
         common.print_table("", ["name", "shape", "size, m", "position, m", "x, y, z, w"], rows[:MOST_ROWS], words=5)
+    facts = {
+        "Held": [f"{each.name} on {each.link}" + f" ({each.mass:g} kg)" * (each.mass > 0) for each in scene.held],
+        "Padding": [f"{link} {metres:g} m" for link, metres in scene.padding.items() if metres],
+        "Allowed contacts": [str(len(scene.allowed))] if scene.allowed else [],
+        "Note": ["This is a diff, which changes a task's own scene."] if scene.is_diff else [],
+    }
+    for title, items in facts.items():
+        if items:
+            print(f"{title}: {', '.join(items)}")
 
 
 def _numbers(values: Iterable[float]) -> str:

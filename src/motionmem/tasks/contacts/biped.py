@@ -3,6 +3,7 @@
 A foothold is the x, y, z of a level sole's centre, m, and its yaw, rad. A stance is the left foot's, then the right's.
 """
 
+import dataclasses
 from typing import Annotated
 
 import crocoddyl
@@ -10,10 +11,9 @@ import numpy as np
 import pinocchio as pin
 from pydantic import BaseModel, ConfigDict, Field
 
-from motionmem import _native
 from motionmem.errors import InputError, suggest
 from motionmem.motion import Array, Scene, Trajectory
-from motionmem.world.robots.collider import make_kinematics
+from motionmem.world.robots.collider import Collider, make_collider
 from motionmem.world.robots.robot import Robot
 
 LEFT, RIGHT = 0, 1
@@ -146,16 +146,12 @@ class Biped:
     def mirror(self, trajectory: Trajectory) -> Trajectory:
         return Trajectory(self.mirror_states(trajectory.xs), self.mirror_joints(trajectory.us), trajectory.dts)
 
-    def collider(self, scene: Scene | None = None) -> _native.Collider:
+    def collider(self, scene: Scene | None = None) -> Collider:
         """The whole robot against the scene, and one leg against the other."""
         spheres = self.robot.spheres
         pairs = self.robot.pairs.reshape(-1, 2)
         left, right = (np.isin(spheres.joint[pairs], leg).any(axis=1) for leg in self.legs)
-        table = np.column_stack([spheres.joint, spheres.centre, spheres.radius]).astype(np.float64)
-        collider = _native.Collider(make_kinematics(self.robot), table, pairs[left & right].astype(np.float64))
-        if scene:
-            collider.set_obstacles(scene.table)
-        return collider
+        return make_collider(dataclasses.replace(self.robot, pairs=pairs[left & right]), scene)
 
     def _facing_forward(self, frames: list[int]) -> Array:
         q = np.concatenate([self.robot.base_pose, self.robot.home])

@@ -42,6 +42,6 @@ class ContactProblem:
                 last.track_firmly(foot, self._weights.approach / schedule.dts[land - 1] ** 3)
         self._final.aim(end, schedule.feet[-1])
         self._final.balance_over(self._biped.centre_of_mass(end))
-        self._collider.set_obstacles(scene.table)
+        self._collider.set_scene(scene)
         self.problem.x0 = x0
         return self.problem

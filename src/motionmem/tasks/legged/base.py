@@ -20,6 +20,7 @@ from motionmem.tasks.contacts.problem import ContactProblem
 from motionmem.tasks.contacts.schedule import Schedule
 from motionmem.tasks.contacts.teacher import rest_point, standing_state, with_torques
 from motionmem.tasks.contacts.validity import FOOT_ANGLE, contact_flaw
+from motionmem.world.robots.collider import Collider
 from motionmem.world.robots.robot import Robot
 
 STILL_FOOT = 0.05  # m/s or rad/s
@@ -126,9 +127,9 @@ class LeggedBase(Task, Generic[Settings]):
         stance = self.biped.easy_stance() if stance is None else stance
         return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
 
-    def collider(self, query: Query) -> _native.Collider:
+    def collider(self, query: Query) -> Collider:
         """Return the task's collider, which holds the query's obstacles until the next call."""
-        self._collider.set_obstacles((query.scene or Scene()).table)
+        self._collider.set_scene(query.scene or Scene())
         return self._collider
 
     # Storage
@@ -182,7 +183,7 @@ class LeggedBase(Task, Generic[Settings]):
         for name, x in states.items():
             distance, sphere, other, itself = self.collider(query).nearest(x[: biped.nq], True)
             if distance < 0:
-                links = biped.robot.spheres.link
+                links = self.collider(query).links
                 obstacles = (query.scene or Scene()).obstacles
                 hit = links[other] if itself else f"the {obstacles[other].name or obstacles[other].shape}"
                 raise InputError(f"At {name}, {links[sphere]} is {-100 * distance:.1f} cm inside {hit}.")

@@ -56,7 +56,7 @@ class WalkingHorizon(Horizon):
     def aim(self, now: Query, time: float) -> None:
         if (scene := now.scene or Scene()) != self._scene:
             self._scene = scene
-            self._collider.set_obstacles(scene.table)
+            self._collider.set_scene(scene)
         if self._is_new(now.goal):
             self._goals.append(now.goal)
             self._ordered = now.goal[1:-2].reshape(2, 4)[:: int(now.goal[0])]

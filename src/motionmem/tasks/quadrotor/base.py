@@ -71,17 +71,17 @@ class MazeBase(Task):
             "kind": self.kind,
             "name": self.spec.name,
             "robot": self.drone.robot.to_json(),
-            "scene": {"table": self.scene.table.tolist(), "names": [obstacle.name for obstacle in self.scene]},
+            "scene": self.scene.to_json(),
             "spec": self.spec.model_dump(mode="json", exclude={"name"}),
         }
 
     @classmethod
     def from_definition(cls, definition: dict[str, Any]) -> Self:
         spec = MazeSpec.model_validate({**definition["spec"], "name": definition["name"]})
-        return cls(Robot.from_json(definition["robot"]), Scene.from_table(**definition["scene"]), spec)
+        return cls(Robot.from_json(definition["robot"]), Scene.from_json(definition["scene"]), spec)
 
     def scene_of(self, query: Query) -> Scene:
-        return self.scene if query.scene is None else query.scene
+        return self.scene if query.scene is None else query.scene.over(self.scene)
 
     def collider(self, query: Query) -> _native.Collider:
         return self._flight.look_at(self.scene_of(query))

@@ -30,7 +30,9 @@ class FlightHorizon(Horizon):
         self._weights = settings.weights
 
     def aim(self, now: Query, time: float) -> None:
-        problem = self._flight.update(now.x0, now.goal, self._scene if now.scene is None else now.scene)
+        problem = self._flight.update(
+            now.x0, now.goal, self._scene if now.scene is None else now.scene.over(self._scene)
+        )
         # At least half a period, since the gains of a very short step are those of no step at all.
         first = self._dt - (time + self.period / 2) % self._dt + self.period / 2
         problem.runningModels[0].dt = first

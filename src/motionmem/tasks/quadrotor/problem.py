@@ -87,7 +87,6 @@ class FlightProblem:
         weights = settings.weights
         level = drone.at_rest(np.zeros(3))
         self.collider = make_collider(drone.robot)
-        self._scene = Scene()
         self._goal = crocoddyl.ResidualModelFrameTranslation(state, drone.robot.model.nframes - 1, np.zeros(3), 4)
 
         def on_state(activation: crocoddyl.ActivationModelAbstract) -> crocoddyl.CostModelAbstract:
@@ -131,7 +130,5 @@ class FlightProblem:
 
     def look_at(self, scene: Scene) -> _native.Collider:
         """The problem's collider, now holding this scene."""
-        if scene is not self._scene:
-            self.collider.set_obstacles(scene.table)
-            self._scene = scene
+        self.collider.set_scene(scene)
         return self.collider

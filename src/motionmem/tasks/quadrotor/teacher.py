@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pinocchio as pin
 from scipy.ndimage import gaussian_filter1d
 
 from motionmem import _native
 from motionmem.guesses.generic import smoothstep
-from motionmem.motion import Array, Scene, Trajectory
+from motionmem.motion import Array, Obstacle, Scene, Trajectory
 from motionmem.tasks.quadrotor.problem import Quadrotor
+from motionmem.world.robots.collision_model import scene_elements
 
 ROUNDING = 0.25  # s over which a path's corners are rounded
 FADE = 0.35  # the share of a flight over which the shift of an end dies away
@@ -71,11 +73,20 @@ def plan_path(drone: Quadrotor, scene: Scene, start: Array, goal: Array, steps: 
 
     for padding in PADDINGS:
         collider = _sliding_collider(drone, padding)
-        collider.set_obstacles(scene.table)
+        collider.set_obstacles(scene.table, scene_elements(scene))
         if collider.is_free(start) and collider.is_free(goal):
-            points = np.vstack([start, goal, scene.table[:, 4:7]])
+            points = np.vstack([start, goal, scene.table[:, 4:7], *map(_corners, scene)])
             return rrt.connect(collider, start, goal[None], points.min(0) - ROOM, points.max(0) + ROOM, steps, seed)
     return None
+
+
+def _corners(obstacle: Obstacle) -> Array:
+    """Return two corners of the box round a mesh, voxels or points in the world, and none for a primitive."""
+    if obstacle.geometry is None:
+        return np.empty((0, 3))
+    pose = pin.XYZQUATToSE3(np.array(obstacle.pose))
+    points = obstacle.geometry.points @ pose.rotation.T + pose.translation
+    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def _sliding_collider(drone: Quadrotor, padding: float) -> _native.Collider:
