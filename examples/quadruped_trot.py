@@ -18,7 +18,7 @@ import motionmem as mm
 
 FEET = "LF_FOOT", "RF_FOOT", "LH_FOOT", "RH_FOOT"
 DT = 0.02  # s
-SWING_KNOTS = 12
+SWING_KNOTS = 13  # odd, or the builder lands the feet above the ground
 STANCE_KNOTS = 2
 LIFT = 0.08  # m
 

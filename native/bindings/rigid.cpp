@@ -20,10 +20,10 @@ void add_joint_values(Class<Dynamics>& type, const char* name) {
 
 }  // namespace
 
-void bind_feedback();
+void bind_mpc();
 
 void bind_rigid() {
-  bind_feedback();
+  bind_mpc();
   Class<Kinematics>("Kinematics", bp::init<Rows, Index, Index>());
 
   Class<Hand>("Hand", bp::init<Kinematics, int, Vector>())

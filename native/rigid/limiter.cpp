@@ -9,6 +9,7 @@ namespace {
 constexpr double kSpeedGain = 60;  // 1/s, at which a speed may close on its limit. It bears torques that are 15 ms late.
 constexpr double kPositionGain = kSpeedGain / 4;  // likewise for a position, critically damped
 constexpr double kFollowingGain = 40;             // 1/s, at which the followed speed closes on the wanted one
+constexpr double kBrakingShare = 0.65;            // of what a motor has to spare; the other joints may need the rest
 constexpr double kAtRest = 1e-9;
 constexpr int kMostStoppingSteps = 20000;
 constexpr int kViabilityBisections = 8;
@@ -26,12 +27,13 @@ Limiter::Limiter(const Rows& limits) {
   torque_ = limits.row(5);
 }
 
-// At the speed v toward a position limit that is `room` away.
-double Limiter::Joint::highest_acceleration(double room, double v) const {
+// At the speed v toward a position limit that is `room` away. The motor could decelerate the joint by `strength`.
+double Limiter::Joint::highest_acceleration(double room, double v, double strength) const {
   double highest = kSpeedGain * (speed - v);
   if (std::isfinite(room)) {
-    const double allowed = std::max(approach_speed(room, braking, kPositionGain), -speed / 2);
-    const double slope = braking / (std::max(allowed, 0.0) + braking / kPositionGain);
+    const double slowing = std::max(braking, kBrakingShare * std::min(strength, acceleration));
+    const double allowed = std::max(approach_speed(room, slowing, kPositionGain), -speed / 2);
+    const double slope = slowing / (std::max(allowed, 0.0) + slowing / kPositionGain);
     highest = std::min(highest, kSpeedGain * (allowed - v) - slope * std::max(v, 0.0));
   }
   return std::clamp(highest, -acceleration, acceleration);
@@ -59,11 +61,14 @@ Vector Limiter::torques(const Dynamics& dynamics, const Vector& x, const Vector&
   Vector a, calm(n), u(n);
   dynamics.forward(x, clipped, a);
   if (!a.allFinite()) return clipped;
+  dynamics.inverse(x, Vector::Zero(n), u);
+  const Matrix& inertia = dynamics.last_inertia();
   bool changed = false;
   for (Index i = 0; i < n; ++i) {
     const Joint& joint = joints_[i];
-    const double high = joint.highest_acceleration(joint.upper - x[i], x[n + i]);
-    const double low = std::min(high, -joint.highest_acceleration(x[i] - joint.lower, -x[n + i]));
+    const double high = joint.highest_acceleration(joint.upper - x[i], x[n + i], (joint.torque + u[i]) / inertia(i, i));
+    const double back = joint.highest_acceleration(x[i] - joint.lower, -x[n + i], (joint.torque - u[i]) / inertia(i, i));
+    const double low = std::min(high, -back);
     changed |= a[i] < low || a[i] > high;
     a[i] = std::clamp(a[i], low, high);
     calm[i] = std::clamp(0.0, low, high);

@@ -8,7 +8,7 @@ namespace motionmem {
 class Limiter {
  public:
   // A column for each joint. The rows are the lower and upper position; the largest speed, acceleration, jerk and
-  // torque; and the deceleration that is counted on for stopping. Speed, torque and deceleration must be finite.
+  // torque; and the deceleration that can always be counted on. Speed, torque and deceleration must be finite.
   explicit Limiter(const Rows& limits);
 
   // The torques u, changed only if the acceleration that they give at x = (q, v) would lead past a limit.
@@ -25,7 +25,7 @@ class Limiter {
   struct Joint {
     double lower, upper, speed, acceleration, jerk, torque, braking;
 
-    double highest_acceleration(double room, double v) const;
+    double highest_acceleration(double room, double v, double strength) const;
     double ramp(double change, double h) const;
     double stopping(double v, double a, double h) const;
     bool can_stop(double q, double v, double a, double h) const;

@@ -4,13 +4,16 @@ import gc
 import pickle
 
 import numpy as np
-from mpc_arms import advance, small_arm
+from mpc_arms import advance, small_arm, talos_pole
 
 import motionmem as mm
+from motionmem.mpc import garbage
 from motionmem.mpc.candidates import _scene_change
+from motionmem.tasks.arm.scenarios import posture_at
 
 
-def test_collections_skip_older_objects_until_the_last_controller_closes():
+def test_collections_skip_older_objects_until_the_last_controller_closes(monkeypatch):
+    monkeypatch.setattr(garbage, "_holders", set())
     gc.unfreeze()
     old = [[]]
     controllers = [mm.Controller(small_arm(), use_memory=False) for _ in range(2)]
@@ -23,17 +26,18 @@ def test_collections_skip_older_objects_until_the_last_controller_closes():
 
 
 def test_the_torque_does_not_step_when_policies_arrive_late_after_a_switch():
-    memory = small_arm()
+    memory = talos_pole()
     rng = np.random.default_rng(0)
+    start = np.append(posture_at(memory.task, np.array([0.65, 0.15, 0]), rng), np.zeros(6))
     steps = {}
     for latest in 0, 8:
         controller = mm.Controller(memory, lockstep=True)
-        x = np.array([-0.8, 0, 0, 0, 0, 0])
+        x = start
         policy = None
         us = []
         switches = []
         for _ in range(40):
-            arriving = controller.step(x, [0.8, 0, 0])
+            arriving = controller.step(x, [0.65, 0.6, 0])
             arrival = rng.integers(latest + 1)
             switches += [len(us) + arrival] * arriving.switched
             for tick in range(10):

@@ -179,7 +179,7 @@ class Controller:
         if obstacles is None:
             return None
         scene = obstacles if isinstance(obstacles, Scene) else Scene(obstacles)
-        return last if scene is last or scene == last else scene
+        return last if scene is last or (scene == last and scene.state == last.state) else scene
 
     def _take_measurement(self, now: Query, time: float) -> tuple[Query, float]:
         """Learn from the measured state, and return the query and the time from which to plan."""

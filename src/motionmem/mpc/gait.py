@@ -29,27 +29,6 @@ def has_schedule(problem: crocoddyl.ShootingProblem) -> bool:
     return len(set(map(kind, problem.runningModels))) > 1 or not problems.time_steps(problem).all()
 
 
-class _Waypoint(crocoddyl.ActionModelAbstract):
-    """A terminal model's cost as a knot that takes no time, so that it still counts once more knots follow it."""
-
-    def __init__(self, terminal: crocoddyl.ActionModelAbstract) -> None:
-        super().__init__(terminal.state, 0)
-        self._terminal = terminal
-        self._data = terminal.createData()
-
-    def calc(self, data: crocoddyl.ActionDataAbstract, x: Array, u: Array | None = None) -> None:
-        self._terminal.calc(self._data, x)
-        data.xnext = x
-        data.cost = self._data.cost
-
-    def calcDiff(self, data: crocoddyl.ActionDataAbstract, x: Array, u: Array | None = None) -> None:
-        self._terminal.calc(self._data, x)
-        self._terminal.calcDiff(self._data, x)
-        data.Fx = np.eye(self.state.ndx)
-        data.Lx = self._data.Lx
-        data.Lxx = self._data.Lxx
-
-
 class _Knot(NamedTuple):
     model: crocoddyl.ActionModelAbstract
     data: crocoddyl.ActionDataAbstract | None  # None if a new problem would refuse it
@@ -131,7 +110,7 @@ class GaitHorizon(Horizon):
         self._start = time
 
     def _append(self, query: Query) -> None:
-        waypoint = _Waypoint(self._terminal.model)
+        waypoint = _native.Waypoint(self._terminal.model)
         knots, guess = self._build(query)
         self._knots += [_knot(waypoint, waypoint.createData(), 0.0), *knots]
         self._xs = np.vstack([self._xs, guess.xs])

@@ -6,17 +6,20 @@ import numpy as np
 
 from motionmem.errors import InputError
 from motionmem.motion import Array, Query, Scene, Trajectory
+from motionmem.motion.scene import SceneState
 from motionmem.ocp.horizon import Horizon, parameter_gain
 from motionmem.ocp.joint_space import JointSpace, Payload, TorqueFilter
 from motionmem.ocp.obstacle_prediction import ObstaclePredictor
 from motionmem.ocp.steps import BRAKING, resampling, slowing, spline
+from motionmem.tasks.arm.approach import Approach
 from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.command_limits import CommandLimits
 from motionmem.tasks.arm.estimator import ModelEstimator
 from motionmem.tasks.arm.horizon_knots import Grid, Grids, Tuning
-from motionmem.tasks.arm.payload import hand_frame, loaded_model
+from motionmem.tasks.arm.payload import hand_frame, loaded_model, placed_robot
 from motionmem.tasks.arm.problem import ArmSettings
 from motionmem.world.robots.collider import SWEEP_STEP
+from motionmem.world.scenes.payload import link_placement
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
 COARSE_STEP = 2 * SWEEP_STEP
@@ -38,38 +41,34 @@ class ArmHorizon(Horizon, JointSpace):
         tuning: Tuning | None = None,
     ) -> None:
         """`arm` must be the horizon's own, because its collider follows the scene and its dynamics the estimate."""
-        self.arm = arm
         self.scene = scene
         self.goal_size = goal_size
         self.in_joints = in_joints
-        self.tuning = tuning = tuning or Tuning()
-        self.period = tuning.period
-        self.collider = arm.collider(scene)
-        self._limits = CommandLimits(arm, settings.margins)
-        self._grids = Grids(arm, self.collider, self._limits, settings, tuning)
-        self.tempo = self._grids.tempo
-        self.least_saving = tuning.pull * tuning.near * tuning.stay * self.tempo / 2
+        self.tuning = tuning or Tuning()
+        self.period = self.tuning.period
+        self._own = arm.robot
+        self._settings = settings
         self._predictor = ObstaclePredictor()
-        self._estimator = ModelEstimator(arm.robot, arm.dynamics, hand_frame(arm)[0])
         self._payload = Payload()
-        self._held = Scene().held
         self._wary = False
-        self._use(self._grids.at(0.0))
+        self._build(arm)
+        self._robot_state = SceneState()
 
     def check(self, now: Query) -> None:
         if not self.in_joints and self.goal_size == 7 and abs((length := np.linalg.norm(now.goal[3:])) - 1) > 0.01:
             raise InputError(f"The goal's quaternion has length {length:.3g}, but needs length 1.")
+        for held in now.scene.held if now.scene is not None and now.scene.held != self._held else ():
+            link_placement(self._own, held.link, f"The held object '{held.name}'")
 
     def aim(self, now: Query, time: float) -> None:
+        scene = self.scene if now.scene is None else now.scene.over(self.scene)
+        self._fit_robot(scene)
         arm = self.arm
         q = now.x0[: arm.n]
-        scene = self.scene if now.scene is None else now.scene.over(self.scene)
         at_rest = self._predictor.place(self.collider, scene, time)
-        if scene.held != self._held:
-            self._estimator.declare(loaded_model(arm, self._payload, scene.held))
-            self._held = scene.held
         # Stopping short is safe only among obstacles that rest, and of no use to a robot that already touches.
         self._wary = at_rest and self.collider.is_free(q)
+        self._approach.aim(q, now.goal, time)
         self._use(self._grids.at(time))
         self.solver.problem.x0 = now.x0
         knots, spans = self._grid.knots, self._grid.spans
@@ -112,6 +111,7 @@ class ArmHorizon(Horizon, JointSpace):
             times = self._grid.times
             slowed = times[last] * np.tanh(times / times[last])
             path = np.column_stack([np.interp(slowed, times, joint) for joint in path.T])
+        self._approach.add(path[-1])
         return self._follow(path)
 
     def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
@@ -131,6 +131,7 @@ class ArmHorizon(Horizon, JointSpace):
 
     def plan_from_guess(self, guess: Trajectory) -> Trajectory:
         path = spline(guess.times, guess.xs[:, : self.arm.n])
+        self._approach.add(guess.xs[-1, : self.arm.n])
         vs = guess.xs[:, self.arm.n :]
         by_speed = (np.abs(vs) / self._limits.speed).max()
         by_acceleration = np.sqrt((np.abs(np.diff(vs, axis=0)) / guess.dts[:, None] / self._limits.acceleration).max())
@@ -248,6 +249,31 @@ class ArmHorizon(Horizon, JointSpace):
             * tuning.lever**2
             / float(np.hypot(self._grids.hand_scale, tuning.lever * np.linalg.norm(angles)))
         )
+
+    def _build(self, arm: Arm) -> None:
+        tuning = self.tuning
+        self.arm = arm
+        self.collider = arm.collider(self.scene)
+        self._limits = CommandLimits(arm, self._settings.margins)
+        self._grids = Grids(arm, self.collider, self._limits, self._settings, tuning)
+        self.tempo = self._grids.tempo
+        self.least_saving = tuning.pull * tuning.near * tuning.stay * self.tempo / 2
+        self._approach = Approach(arm, self.collider, self._settings.margins, self.in_joints)
+        self._estimator = ModelEstimator(arm.robot, arm.dynamics, hand_frame(arm)[0])
+        self._held = Scene().held
+        self._estimator.declare(loaded_model(arm, self._payload, self._held))
+        self._use(self._grids.at(0.0))
+
+    def _fit_robot(self, scene: Scene) -> None:
+        """Give the model the scene's locked joints, base and held masses."""
+        state = SceneState() if scene.state is self.scene.state else scene.state
+        if state != self._robot_state:
+            if (robot := placed_robot(self._own, self.arm.robot, state)) is not self.arm.robot:
+                self._build(Arm(robot, self.arm.frame))
+            self._robot_state = state
+        if scene.held != self._held:
+            self._estimator.declare(loaded_model(self.arm, self._payload, scene.held))
+            self._held = scene.held
 
     def _use(self, grid: Grid) -> None:
         self._grid = grid

@@ -1,4 +1,4 @@
-"""An arm's model with what it carries."""
+"""An arm in MPC as it is now: with what it carries, and with its base and locked joints where the scene says."""
 
 import numpy as np
 import pinocchio as pin
@@ -6,9 +6,27 @@ import pinocchio as pin
 from motionmem.errors import InputError, suggest
 from motionmem.motion import Scene
 from motionmem.motion.obstacle import HeldObject
+from motionmem.motion.scene import SceneState
 from motionmem.ocp.joint_space import Payload
 from motionmem.tasks.arm.arm import Arm
+from motionmem.world.robots.locked import locked_positions, relocked
+from motionmem.world.robots.robot import Robot
 from motionmem.world.scenes.payload import with_payload
+
+UNMOVED = 1e-3  # rad or m. A measured gripper jitters by less, and every change of the robot rebuilds the horizon.
+
+
+def placed_robot(own: Robot, present: Robot, state: SceneState) -> Robot:
+    """Return `own` with its locked joints and base where a state puts them, or `present` if they are there in it."""
+    named = {name: position for name, position in state.positions.items() if name in own.locked}
+    positions = locked_positions(own, named)
+    leaders = own.locked.keys() - own.mimics.keys()
+    moves = [positions.get(name, own.locked[name]) - present.locked[name] for name in leaders]
+    base = own.base_pose if state.base_pose is None else np.array(state.base_pose)
+    shift = pin.log6(pin.XYZQUATToSE3(base).actInv(pin.XYZQUATToSE3(present.base_pose))).vector
+    if np.abs([*moves, *shift]).max() <= UNMOVED:
+        return present
+    return relocked(own, positions).with_base(base)
 
 
 def hand_frame(arm: Arm, name: str | None = None) -> tuple[int, pin.SE3]:
