@@ -131,3 +131,18 @@ def test_a_reference_does_not_run_away_from_a_robot_that_is_blocked():
             break
     assert "far from its reference" in controller.faults[0]
     assert controller._policy.reference(controller._time).q == pytest.approx(START[:3])
+
+
+def test_a_goal_within_the_margin_of_an_obstacle_is_reached_without_touching():
+    memory = small_arm()
+    robot = memory.task.arm.robot
+    goal = np.array([-1.0, 0, 0])
+    floor = mm.Scene([mm.Obstacle("box", [4, 4, 0.2], [0, 0, -0.146])])  # 6 mm below the arm at its goal
+    controller = mm.Controller(memory, use_memory=False)
+    x = np.array([-1.2, -0.3, 0, 0, 0, 0])
+    for tick in range(1500):
+        if tick % 10 == 0:
+            policy = controller.step(x, goal, floor)
+            assert memory.task.arm.collider(floor).is_free(x[:3])
+        x = advance(robot, x, policy(x, time=tick * 1e-3))
+    assert x[:3] == pytest.approx(goal, abs=0.005)

@@ -6,6 +6,7 @@ import pytest
 from mpc_arms import WornArm, small_arm
 
 import motionmem as mm
+from motionmem.motion.scene import SceneState
 
 START = np.array([-1.0, 0.2, 0.3, 0, 0, 0])
 END = np.array([-1.8, -0.5, 0.9])
@@ -79,3 +80,13 @@ def test_a_declared_payload_and_a_held_object_are_borne_from_the_next_step():
 def test_an_impossible_payload_is_refused(arguments, message):
     with pytest.raises(mm.InputError, match=message):
         mm.Controller(small_arm(), use_memory=False).set_payload(**arguments)
+
+
+def test_the_base_stands_where_the_scene_says():
+    memory = small_arm("position")
+    x = np.concatenate([END, np.zeros(3)])
+    raised = mm.Scene(state=SceneState(base_pose=(0, 0, 0.5, 0, 0, 0, 1)))
+    plan = (
+        mm.Controller(memory, use_memory=False).step(x, memory.task.goal_at(END) + np.array([0, 0, 0.5]), raised).plan
+    )
+    assert hand_miss(memory, plan.xs[-1]) < 0.002

@@ -51,6 +51,7 @@ def simulate(
     progress: Callable[[int, int], None] | None = None,
     observer: Observer | None = None,
     interface: str = "torque",
+    offset_free: bool = True,
     keep: bool = False,
 ) -> SimulationRun:
     """Run the memory's task under MPC in MuJoCo.
@@ -64,6 +65,7 @@ def simulate(
         progress: Called with the whole seconds done and due.
         observer: Called with (problem, xs, us) just before the one iteration of each cycle.
         interface: With "position", an arm's motors are driven by a servo that follows the policies' references.
+        offset_free: As for Controller.
         keep: Keep the state and the control at every tick, in the run's `ticks`.
     """
     seed = whole_number(seed, "The seed", 0)
@@ -73,7 +75,12 @@ def simulate(
         (type(scenario).__name__, scenario) if isinstance(scenario, Scenario) else make_scenario(memory, scenario, seed)
     )
     with Controller(
-        memory, use_memory=use_memory, switch=switch, lockstep=not realtime, interface=interface
+        memory,
+        use_memory=use_memory,
+        switch=switch,
+        lockstep=not realtime,
+        interface=interface,
+        offset_free=offset_free,
     ) as controller:
         observe_cycles(controller, observer)
         trouble = disturbances or Disturbances()

@@ -66,8 +66,7 @@ class ModelEstimator:
         # The rows of sliding joints alone, filtered once and twice. A joint that sticks says nothing of its inertia.
         self._once = np.zeros_like(self._row)
         self._twice = np.zeros_like(self._row)
-        self._since_learning = 0.0
-        self._apply_parameters(robot.home)
+        self._since_learning = math.inf
 
     def declare(self, model: pin.Model) -> None:
         """Start from this model, which has a new payload, and forget the load that was estimated."""
@@ -107,8 +106,9 @@ class ModelEstimator:
         self._twice += share * (self._once - self._twice)
 
         self._since_learning += elapsed
-        if self._since_learning > LEARNING_INTERVAL - elapsed / 2 and sliding.any():
-            self._learn(q)
+        if self._since_learning > LEARNING_INTERVAL - elapsed / 2:
+            if sliding.any():
+                self._learn(q)
             self._apply_parameters(q)
             self._since_learning = 0.0
         unexplained = self._filtered[:, -1] - self._filtered[:, : len(self._used)] @ self._used
@@ -124,7 +124,8 @@ class ModelEstimator:
     def _learn(self, q: Array) -> None:
         """Make one step of the Kalman filter."""
         n = len(q)
-        H, measured, P = self._twice[:, :-1], self._twice[:, -1], self._covariance
+        H, measured = self._twice[:, :-1], self._twice[:, -1]
+        P = self._covariance
         friction = self._spread[-n:]
         drift = np.full(len(P), LEARNING_INTERVAL / FORGETTING)
         drift[self._load] = LEARNING_INTERVAL / LOAD_FORGETTING
@@ -154,15 +155,14 @@ class ModelEstimator:
 
         load = self._load
         evidence = np.abs(mean[load] / doubt[load])[:4].max()
-        parameters = _physical(mean[load], self._spread[load]) * np.clip(evidence - 1, 0, 1) if evidence > 1 else 0.0
         if evidence > 1 or self._used[load].any():
-            self._used[load] = parameters
+            self._used[load] = np.clip(evidence - 1, 0, 1) * _point_mass(mean[load], self._spread[load])
             whole = self._own.toDynamicParameters() + self._used[load]
             self._model.inertias[self._carrier] = pin.Inertia.FromDynamicParameters(whole) if whole[0] else self._own
             self._dynamics.set_model(self._model)
 
 
-def _physical(parameters: Array, spread: Array) -> Array:
+def _point_mass(parameters: Array, spread: Array) -> Array:
     """Return the inertial parameters of a point mass with the estimated mass and, within reason, first moment."""
     mass, moment = parameters[0], parameters[1:4]
     if mass <= 0:

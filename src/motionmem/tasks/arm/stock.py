@@ -10,7 +10,7 @@ from motionmem.tasks.arm.problem import ArmKnot
 
 
 def stock_problem(problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
-    """Return an arm's problem with each fused knot rebuilt from stock parts."""
+    """Return an arm's problem with each fused knot rebuilt from stock parts, on the model without MPC's estimates."""
     robot = problem.terminalModel.arm.robot
     if robot.model.nv != len(robot.joint_names):
         raise InputError(f"{robot.name} has a free mimic joint, which stock Crocoddyl cannot model.")
@@ -20,8 +20,10 @@ def stock_problem(problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProbl
 
 
 def _stock_knot(knot: ArmKnot, state: crocoddyl.StateMultibody, dt: float | None) -> crocoddyl.ActionModelAbstract:
-    """`dt` is None for the terminal knot. Crocoddyl multiplies a running cost by its time step, and we do not."""
-    n, scale, costs = knot.arm.n, 1 / (dt or 1), crocoddyl.CostModelSum(state)
+    """Return one knot from stock parts. `dt` is None for the terminal knot."""
+    n = knot.arm.n
+    scale = 1 / (dt or 1)  # Crocoddyl multiplies a running cost by its time step, and we do not
+    costs = crocoddyl.CostModelSum(state)
 
     def add(name: str, residual: crocoddyl.ResidualModelAbstract, activation: object, weight: float = 1.0) -> None:
         costs.addCost(name, crocoddyl.CostModelResidual(state, activation, residual), scale * weight)
@@ -36,6 +38,10 @@ def _stock_knot(knot: ArmKnot, state: crocoddyl.StateMultibody, dt: float | None
         add("acceleration", crocoddyl.ResidualModelJointAcceleration(state), quadratic(knot.acceleration_weights))
         add("torque", crocoddyl.ResidualModelControl(state, knot.control_reference), quadratic(knot.control_weights))
         add("torque limits", crocoddyl.ResidualModelControl(state), limits(slice(2 * n, None)))
+        if knot.acceleration_limit_weights.any():
+            most = knot.acceleration_limits
+            barrier = _native.WeightedBarrier(-most, most, knot.acceleration_limit_weights)
+            add("acceleration limits", crocoddyl.ResidualModelJointAcceleration(state), barrier)
     if knot.position_weight:
         frame = max(i for i, each in enumerate(state.pinocchio.frames) if each.name == knot.arm.frame)
         position = crocoddyl.ResidualModelFrameTranslation(state, frame, knot.target[:3])

@@ -58,8 +58,11 @@ class StandingProblem:
             frame: The hand.
             gains: For each knot, Baumgarte's on a sole's place and on its velocity, shape (T, 2).
         """
-        self._biped, self._weights, self._home, self._collider = biped, weights, home.copy(), collider
-        state, nu, w = biped.state, biped.nu, weights
+        self._biped = biped
+        self._weights = w = weights
+        self._home = home.copy()
+        self._collider = collider
+        state, nu = biped.state, biped.nu
         self._hand = crocoddyl.ResidualModelFrameTranslation(state, biped.model.getFrameId(frame), np.zeros(3), nu)
         self._balance = crocoddyl.ResidualModelCoMPosition(state, np.zeros(3), nu)
         self._torque = crocoddyl.ResidualModelControl(state, nu)
@@ -92,13 +95,16 @@ class StandingProblem:
                 contact.reference = place
 
     def aim(self, x0: Array, target: Array, holding: Array, running: float, final: float) -> None:
-        """`holding` are the torques that hold x0 still. The last two are the weights on the hand's distance."""
-        self.problem.x0, self._hand.reference, self._torque.reference = x0, target, holding
+        """Set the start, the hand's target, the torques that hold the start still, and the hand's two weights."""
+        self.problem.x0 = x0
+        self._hand.reference = target
+        self._torque.reference = holding
         self._balance.reference = self._biped.sole_poses(x0[None])[0][0].mean(axis=0)
         self._running.costs["hand"].weight, self._final.costs["hand"].weight = running, final
 
     def _knot(self, costs: crocoddyl.CostModelSum, gains: Array) -> crocoddyl.IntegratedActionModelEuler:
-        biped, both = self._biped, crocoddyl.ContactModelMultiple(self._biped.state, self._biped.nu)
+        biped = self._biped
+        both = crocoddyl.ContactModelMultiple(biped.state, biped.nu)
         held = [
             crocoddyl.ContactModel6D(biped.state, sole, pin.SE3.Identity(), pin.LOCAL, biped.nu, np.array(gains))
             for sole in biped.soles
@@ -112,12 +118,15 @@ class StandingProblem:
         return crocoddyl.IntegratedActionModelEuler(dynamics, 1.0)
 
     def _state_costs(self, posture: Array, scale: float) -> crocoddyl.CostModelSum:
-        state, nu, robot, w = self._biped.state, self._biped.nu, self._biped.robot, self._weights
+        state, nu = self._biped.state, self._biped.nu
+        robot = self._biped.robot
+        w = self._weights
         costs = crocoddyl.CostModelSum(state, nu)
         self._square(costs, "posture", crocoddyl.ResidualModelState(state, self._home, nu), scale * posture.ravel())
         self._square(costs, "balance", self._balance, scale * w.balance * np.array([1.0, 1.0, 0.0]))
         costs.addCost("hand", crocoddyl.CostModelResidual(state, self._hand), 1.0)
-        free, speed = np.full(6, 1e6), w.usable_rate * robot.velocity
+        free = np.full(6, 1e6)
+        speed = w.usable_rate * robot.velocity
         lower = np.concatenate([-free, robot.lower + w.joint_margin, -free, -speed])
         upper = np.concatenate([free, robot.upper - w.joint_margin, free, speed])
         joints = crocoddyl.ResidualModelState(state, state.zero(), nu)
@@ -127,8 +136,11 @@ class StandingProblem:
         return costs
 
     def _add_control_costs(self, costs: crocoddyl.CostModelSum) -> None:
-        biped, w = self._biped, self._weights
-        state, nu, effort, half = biped.state, biped.nu, biped.robot.effort, biped.weight / 2
+        biped = self._biped
+        w = self._weights
+        state, nu = biped.state, biped.nu
+        effort = biped.robot.effort
+        half = biped.weight / 2
         self._square(costs, "torque", self._torque, w.torque / effort**2)
         most = w.usable_rate * effort
         self._bound(costs, "torque limits", crocoddyl.ResidualModelControl(state, nu), -most, most, w.torque_limits)
