@@ -12,7 +12,8 @@ from motionmem.motion import Array, Obstacle, Scene
 from motionmem.motion.scene import ANYTHING
 from motionmem.simulation.disturbances import Disturbances
 from motionmem.tasks.control import Plant
-from motionmem.world.scenes.payload import link_placement, with_payload
+from motionmem.world.robots.held import link_placement
+from motionmem.world.scenes.payload import with_payload
 from motionmem.world.scenes.pieces import convex_pieces
 
 SPHERES, SOLES = 1, 2  # contact types: the robot's links, and its soles

@@ -19,7 +19,7 @@ from motionmem.tasks.arm.horizon_knots import Grid, Grids, Tuning
 from motionmem.tasks.arm.payload import hand_frame, loaded_model, placed_robot
 from motionmem.tasks.arm.problem import ArmSettings
 from motionmem.world.robots.collider import SWEEP_STEP
-from motionmem.world.scenes.payload import link_placement
+from motionmem.world.robots.held import link_placement
 
 DIFFERENCE = 1e-6  # rad, for the hand's Jacobian
 COARSE_STEP = 2 * SWEEP_STEP
