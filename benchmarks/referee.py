@@ -96,7 +96,8 @@ class Referee:
         q = self.configuration(positions)
         if not pin.computeCollisions(self.model, self.data, self._cell, self._cell_data, q, True):
             return None
-        first, second = self._checked[self._cell_data.collisionPairIndex]
+        results = zip(self._checked, self._cell_data.collisionResults, strict=True)
+        first, second = next(pair for pair, result in results if result.isCollision())
         return f"{self._names[first]} touches {self._names[second]}"
 
     def first_contact(self, path: np.ndarray, step: float = SWEEP) -> str | None:

@@ -120,7 +120,7 @@ def given(page):
         task = names["RoundTheDisc"]()
         memory = mm.train(mm.generate(task, out="datasets/disc"))
         names |= {"task": task, "memory": memory, "query": task.sample(np.random.default_rng(1))}
-    if page == "mpc.md":
+    if page in ("mpc.md", "mpc-arms.md"):
         provide("checkpoints/talos-pole")
         memory = mm.load("checkpoints/talos-pole")
         query = memory.task.sample(np.random.default_rng(1))
