@@ -32,6 +32,7 @@ SOLES = "right_sole_link", "left_sole_link"
 def robot(name: str, posture: str = "") -> tuple[pin.Model, np.ndarray]:
     """The model, and its state at rest in this posture."""
     model = example_robot_data.load(name).model
+    model.effortLimit[model.effortLimit == 0] = np.inf
     return model, np.r_[model.referenceConfigurations[posture] if posture else pin.neutral(model), np.zeros(model.nv)]
 
 
@@ -66,13 +67,14 @@ def humanoid() -> Problem:
         contact = crocoddyl.ContactModel6D(state, frame, pin.SE3.Identity(), pin.LOCAL, nu, np.array([0, 40.0]))
         contacts.addContact(sole, contact)
     hand = model.getFrameId("gripper_left_joint")
-    limits = crocoddyl.ActivationBounds(state.lb[1:], state.ub[1:])
+    free = np.full(6, np.inf)
+    limits = crocoddyl.ActivationBounds(np.r_[-free, state.lb[7:]], np.r_[free, state.ub[7:]])
     costs = cost_sum(
         state,
         nu,
         (100, crocoddyl.ResidualModelFrameTranslation(state, hand, np.array([0.4, 0.1, 1.2]), nu)),
-        (1e-2, crocoddyl.ResidualModelState(state, x0, nu)),
-        (1e-4, crocoddyl.ResidualModelControl(state, nu)),
+        (1, crocoddyl.ResidualModelState(state, x0, nu)),
+        (1e-3, crocoddyl.ResidualModelControl(state, nu)),
         (1e3, crocoddyl.ActivationModelQuadraticBarrier(limits), crocoddyl.ResidualModelState(state, nu)),
         (
             10,

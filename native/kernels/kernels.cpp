@@ -32,7 +32,7 @@ inline __attribute__((always_inline)) void tile(const Product& p, long i, long j
   for (long left = p.k; left > 0; --left, a += a_step, b += b_step) {
 #pragma GCC unroll 4
     for (int c = 0; c < N; ++c) {
-#pragma GCC unroll 4
+#pragma GCC unroll 6
       for (int r = 0; r < M; ++r) sum[r][c] += *reinterpret_cast<const V*>(a + start(r)) * b[c * across];
     }
   }
@@ -40,93 +40,148 @@ inline __attribute__((always_inline)) void tile(const Product& p, long i, long j
   const Panel C = p.C.at(i, j), D = p.D.data ? p.D.at(i, j) : p.D;
 #pragma GCC unroll 4
   for (int c = 0; c < N; ++c) {
-#pragma GCC unroll 4
+#pragma GCC unroll 6
     for (int r = 0; r < M; ++r) {
       sum[r][c] = D.data ? *reinterpret_cast<const V*>(D.at(start(r), c).data) + alpha * sum[r][c] : alpha * sum[r][c];
     }
-#pragma GCC unroll 4
+#pragma GCC unroll 6
     for (int r = 0; r < M; ++r) *reinterpret_cast<V*>(C.at(start(r), c).data) = sum[r][c];
   }
 }
 
-template <int W, int N>
-void columns(const Product& p, long m, long j) {
+// Rows from i in M registers, by all the columns from j.
+template <int W, int M>
+void strip(const Product& p, long i, long j, long n, long overlap) {
+  for (; n - j >= 4 && n - j != 5 && n - j != 6; j += 4) tile<W, M, 4>(p, i, j, overlap);
+  for (; n - j >= 3; j += 3) tile<W, M, 3>(p, i, j, overlap);
+  if (n - j == 2) tile<W, M, 2>(p, i, j, overlap);
+  if (n - j == 1) tile<W, M, 1>(p, i, j, overlap);
+}
+
+// The first m rows of columns j to n. The last strip has at least two registers, or else is the only one.
+template <int W>
+inline __attribute__((always_inline)) void strips(const Product& p, long m, long j, long n) {
   if constexpr (W > 1) {
-    if (m < W) return columns<W / 2, N>(p, m, j);
+    if (m < W) return strips<W / 2>(p, m, j, n);
   }
-  for (long i = 0; i < m;) {
-    const long left = (m - i + W - 1) / W, registers = left == 4 ? 2 : left > 3 ? 3 : left;
-    const long overlap = left == registers ? i + left * W - m : 0;
-    if (registers == 3) {
-      tile<W, 3, N>(p, i, j, overlap);
-    } else if (registers == 2) {
-      tile<W, 2, N>(p, i, j, overlap);
-    } else {
-      tile<W, 1, N>(p, i, j, 0);
-    }
-    i += registers * W;
-  }
+  long i = 0, left = (m + W - 1) / W;
+  const long overlap = left * W - m;
+  for (; left > 4; left -= 3, i += 3 * W) strip<W, 3>(p, i, j, n, 0);
+  if (left == 4) strip<W, 2>(p, i, j, n, 0);
+  if (left == 4 || left == 2) strip<W, 2>(p, i + (left - 2) * W, j, n, overlap);
+  if (left == 3) strip<W, 3>(p, i, j, n, overlap);
+  if (left == 1) strip<W, 1>(p, i, j, n, 0);
 }
 
 void multiply(long m, long n, long k, double alpha, const Panel& A, const Factor& B, const Panel& C, const Panel& D, bool upper) {
   if (k == 0 && C.data == D.data) return;
   const Product product{k, alpha, A, B, C, D};
+  if (n == 1 && m > 4 * LANES) {
+    // One column needs many registers in flight to hide their latency.
+    long i = 0;
+    for (; m - i >= 9 * LANES; i += 5 * LANES) tile<LANES, 5, 1>(product, i, 0, 0);
+    const long left = (m - i + LANES - 1) / LANES, overlap = i + left * LANES - m;
+    if (left > 6) tile<LANES, 3, 1>(product, i, 0, 0);
+    const long last = left > 6 ? left - 3 : left, first = i + (left - last) * LANES;
+    if (last == 6) return tile<LANES, 6, 1>(product, first, 0, overlap);
+    return last == 5 ? tile<LANES, 5, 1>(product, first, 0, overlap) : tile<LANES, 4, 1>(product, first, 0, overlap);
+  }
+  if (!upper || m <= 2 * LANES) return strips<LANES>(product, m, 0, n);
   for (long j = 0; j < n;) {
-    const long width = n - j == 6 || n - j == 5 ? 3 : n - j >= 4 ? 4 : n - j;
-    const long needed = (j + width + LANES - 1) / LANES * LANES, rows = upper && needed < m ? needed : m;
-    if (width == 4) {
-      columns<LANES, 4>(product, rows, j);
-    } else if (width == 3) {
-      columns<LANES, 3>(product, rows, j);
-    } else if (width == 2) {
-      columns<LANES, 2>(product, rows, j);
-    } else {
-      columns<LANES, 1>(product, rows, j);
-    }
-    j += width;
+    const long end = n - j <= 6 ? n : j + 4, needed = (end + LANES - 1) / LANES * LANES;
+    strips<LANES>(product, needed < m ? needed : m, j, end);
+    j = end;
   }
 }
 
-// x = scale (x - A b), for the few columns of A that lie in x's own panel.
-inline void eliminate(long m, long k, Panel A, const double* b, long step, double scale, double* __restrict x) {
-  double weights[kPanel - 1] = {};
-  const double* others[kPanel - 1];
-  for (long p = 0; p < kPanel - 1; ++p) {
-    others[p] = A.at(0, p < k ? p : 0).data;
-    if (p < k) weights[p] = b[p * step];
+// A triangular system in up to four columns: column j becomes scale[j] (x[j] - sum of weight[j][p] x[p], for p < j).
+struct Triangle {
+  double weight[kPanel][kPanel], scale[kPanel];
+};
+
+// Solves it for m rows of N columns, which lie `step` apart.
+template <int W, int N>
+inline void eliminate(long m, const Triangle& t, double* x, long step) {
+  if constexpr (W > 1) {
+    if (m < W) return eliminate<W / 2, N>(m, t, x, step);
   }
-  if (k == 0) {
-    for (long i = 0; i < m; ++i) x[i] *= scale;
-  } else {
-    for (long i = 0; i < m; ++i) {
-      x[i] = scale * (x[i] - weights[0] * others[0][i] - weights[1] * others[1][i] - weights[2] * others[2][i]);
+  if (m == 0) return;
+  using V = typename Lanes<W>::Type;
+  const auto solve = [&](long i, V (&row)[N]) {
+#pragma GCC unroll 4
+    for (int j = 0; j < N; ++j) {
+      row[j] = *reinterpret_cast<const V*>(x + i + j * step);
+#pragma GCC unroll 4
+      for (int p = 0; p < j; ++p) row[j] -= t.weight[j][p] * row[p];
+      row[j] *= t.scale[j];
     }
+  };
+  const auto store = [&](long i, const V (&row)[N]) {
+#pragma GCC unroll 4
+    for (int j = 0; j < N; ++j) *reinterpret_cast<V*>(x + i + j * step) = row[j];
+  };
+  // The last rows may overlap their neighbours, so they are read first and written last.
+  V last[N], row[N];
+  solve(m - W, last);
+  for (long i = 0; i < m - W; i += W) {
+    solve(i, row);
+    store(i, row);
   }
+  store(m - W, last);
+}
+
+// Factorises N columns from their diagonal down. By way of L D L', no square root waits for another.
+template <int N>
+bool factorise_panel(long m, Panel X) {
+  double entry[N][N], inverse[N];
+  Triangle t;
+#pragma GCC unroll 4
+  for (int j = 0; j < N; ++j) {
+#pragma GCC unroll 4
+    for (int i = j; i < N; ++i) {
+      entry[i][j] = *X.at(i, j).data;
+#pragma GCC unroll 4
+      for (int p = 0; p < j; ++p) entry[i][j] -= entry[i][p] * entry[j][p] * inverse[p];
+    }
+    if (!(entry[j][j] > 0)) return false;
+    inverse[j] = 1 / entry[j][j];
+    t.scale[j] = __builtin_sqrt(entry[j][j]) * inverse[j];
+#pragma GCC unroll 4
+    for (int i = j; i < N; ++i) *X.at(i, j).data = t.weight[i][j] = entry[i][j] * t.scale[j];
+  }
+  eliminate<LANES, N>(m - N, t, X.at(N, 0).data, X.stride);
+  return true;
 }
 
 bool factorise(long m, long n, Panel X) {
+  static constexpr bool (*kByWidth[])(long, Panel) = {factorise_panel<1>, factorise_panel<2>, factorise_panel<3>, factorise_panel<4>};
   for (long first = 0; first < n; first += kPanel) {
     const long width = n - first < kPanel ? n - first : kPanel;
     const Panel panel = X.at(first, first);
-    multiply(m - first, width, first, -1, X.at(first, 0), {X.at(first, 0).data, X.stride, 1}, panel, panel, false);
-    for (long j = first; j < first + width; ++j) {
-      const Panel done = X.at(j, first);
-      double pivot = *X.at(j, j).data;
-      for (long p = 0; p < j - first; ++p) pivot -= done.data[p * X.stride] * done.data[p * X.stride];
-      if (!(pivot > 0)) return false;
-      eliminate(m - j, j - first, done, done.data, X.stride, 1 / __builtin_sqrt(pivot), X.at(j, j).data);
-    }
+    if (first > 0) multiply(m - first, width, first, -1, X.at(first, 0), {X.at(first, 0).data, X.stride, 1}, panel, panel, false);
+    if (!kByWidth[width - 1](m - first, panel)) return false;
   }
   return true;
 }
 
+// Divides N columns by their own block of L, from the last to the first.
+template <int N>
+void divide_panel(long m, Panel L, Panel X) {
+  Triangle t;
+  for (int j = 0; j < N; ++j) {
+    t.scale[j] = 1 / *L.at(N - 1 - j, N - 1 - j).data;
+    for (int p = 0; p < j; ++p) t.weight[j][p] = *L.at(N - 1 - p, N - 1 - j).data;
+  }
+  eliminate<LANES, N>(m, t, X.at(0, N - 1).data, -X.stride);
+}
+
 void divide(long m, long n, Panel L, Panel X) {
+  static constexpr void (*kByWidth[])(long, Panel, Panel) = {divide_panel<1>, divide_panel<2>, divide_panel<3>, divide_panel<4>};
   for (long end = n; end > 0; end -= kPanel) {
     const long first = end > kPanel ? end - kPanel : 0;
-    multiply(m, end - first, n - end, -1, X.at(0, end), {L.at(end, first).data, 1, L.stride}, X.at(0, first), X.at(0, first), false);
-    for (long j = end - 1; j >= first; --j) {
-      eliminate(m, end - 1 - j, X.at(0, j + 1), L.at(j + 1, j).data, 1, 1 / *L.at(j, j).data, X.at(0, j).data);
-    }
+    const Panel panel = X.at(0, first);
+    if (end < n) multiply(m, end - first, n - end, -1, X.at(0, end), {L.at(end, first).data, 1, L.stride}, panel, panel, false);
+    kByWidth[end - first - 1](m, L.at(first, first), panel);
   }
 }
 
@@ -206,11 +261,20 @@ inline double dot(long m, const double* a, const double* b) {
   return m % 2 ? sum + a[m - 1] * b[m - 1] : sum;
 }
 
-// Each unknown is taken out of the others as soon as it is known, so that only one product lies between two of them.
+// The newest unknown enters each sum last, so that little lies between one unknown and the next.
 void substitute(long n, Panel L, double* __restrict x) {
+  double newest = 0;
   for (long j = n - 1; j >= 0; --j) {
-    const double known = x[j] *= 1 / *L.at(j, j).data;
-    for (long i = j - 1; i >= 0; --i) x[i] -= known * *L.at(j, i).data;
+    const double* column = L.at(0, j).data;
+    double sums[] = {x[j], 0};
+    long i = n - 1;
+    for (; i > j + 2; i -= 2) {
+      sums[0] -= column[i] * x[i];
+      sums[1] -= column[i - 1] * x[i - 1];
+    }
+    if (i > j + 1) sums[1] -= column[i] * x[i];
+    const double scale = 1 / column[j], next = j + 1 < n ? column[j + 1] * scale : 0;
+    x[j] = newest = (sums[0] + sums[1]) * scale - next * newest;
   }
 }
 

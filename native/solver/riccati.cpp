@@ -3,6 +3,15 @@
 #include "solver/small_riccati.hpp"
 
 namespace motionmem {
+namespace {
+
+// Eigen's own `resize` divides, to check for overflow, even when the size stays.
+template <class Values>
+void give_size(Values& values, Index rows, Index columns) {
+  if (values.rows() != rows || values.cols() != columns) values.resize(rows, columns);
+}
+
+}  // namespace
 
 // The value function's Hessian by (dq, dv') in place of (dq', dv'), and its gradient in `slope_`.
 dense::View Riccati::change_coordinates(const Structure& structure, const Matrix& Vxx, const Vector& Vx) {
@@ -33,9 +42,9 @@ dense::View Riccati::change_coordinates(const Structure& structure, const Matrix
 void Riccati::expand(const crocoddyl::ActionDataAbstract& d, const Structure& structure, const Matrix& Vxx,
                      const Vector& Vx, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu) {
   const Index nx = d.Fx.cols(), nu = d.Fu.cols(), inner = structure.euler ? nx / 2 : nx, nq = nx - inner;
-  Qxx.resize(nx, nx);
-  Qxu.resize(nx, nu);
-  Quu.resize(nu, nu);
+  give_size(Qxx, nx, nx);
+  give_size(Qxu, nx, nu);
+  give_size(Quu, nu, nu);
   Qx.resize(nx);
   Qu.resize(nu);
   if (const auto* small = small_riccati(nx, nu)) {
@@ -93,14 +102,14 @@ void Riccati::find_feedback(Rows& K, Matrix& Vxx, Vector& Vx) {
   const auto Z = stack.middleRows(nu, nx);
   dense::add_product(Vxx, -1, Z, Z.transpose(), dense::Part::Upper);
   dense::add_product(Vx, -1, Z, scaled_);
-  K.resize(nu, nx);
+  give_size(K, nu, nx);
   dense::copy(Matrix::Map(K.data(), nx, nu), 1, Z);
   dense::divide(Matrix::Map(K.data(), nx, nu), stack.topRows(nu));
 }
 
 bool Riccati::minimise(const Matrix& Qxu, const Matrix& Quu, const Vector& Qu, Rows& K, Vector& k, Matrix& Vxx, Vector& Vx) {
   if (const auto* small = small_riccati(Qxu.rows(), Qxu.cols())) {
-    K.resize(Qxu.cols(), Qxu.rows());
+    give_size(K, Qxu.cols(), Qxu.rows());
     k.resize(Qxu.cols());
     return small->minimise(Qxu.data(), Quu.data(), Qu.data(), K.data(), k.data(), Vxx.data(), Vx.data());
   }

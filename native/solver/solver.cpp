@@ -1,6 +1,12 @@
 #include "solver/solver.hpp"
 
 namespace motionmem {
+namespace {
+
+// Crocoddyl's test of a pass that has diverged.
+bool is_sound(double value) { return value < 1e30 && value > -kInfinity; }
+
+}  // namespace
 
 template <class Stock>
 bool Fast<Stock>::solve(const std::vector<Vector>& xs, const std::vector<Vector>& us, std::size_t iterations,
@@ -116,13 +122,14 @@ void Fast<Stock>::backwardPass() {
     Matrix& Vxx = this->Vxx_[t];
     Vector& Vx = this->Vx_[t];
     if (!this->is_feasible_) {
+      double* slope = gap_slopes_.col(t).data();
       dense::product(gap_slopes_.col(t), 1, Vxx, this->fs_[t]);
-      Vx += gap_slopes_.col(t) += regularisation * this->fs_[t];
+      for (Index i = 0; i < Vx.size(); ++i) Vx[i] += slope[i] += regularisation * this->fs_[t][i];
     }
     // The largest entry of a positive semi-definite matrix is on its diagonal.
     double size = 0;
     for (Index i = 0; i < Vx.size(); ++i) size += std::abs(Vx[i]) + std::abs(Vxx(i, i) += regularisation);
-    return !crocoddyl::raiseIfNaN(size);
+    return is_sound(size);
   };
   this->Vxx_.back() = knots_.data(knots).Lxx;
   this->Vx_.back() = knots_.data(knots).Lx;
@@ -155,7 +162,7 @@ void Fast<Stock>::forwardPass(double length) {
   };
   const auto add_cost = [&](double cost, double size) {
     this->cost_try_ += cost;
-    if (crocoddyl::raiseIfNaN(this->cost_try_) || crocoddyl::raiseIfNaN(size)) throw std::runtime_error("forward_error");
+    if (!is_sound(this->cost_try_) || !is_sound(size)) throw std::runtime_error("forward_error");
   };
 
   this->cost_try_ = 0;

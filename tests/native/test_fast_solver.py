@@ -134,7 +134,7 @@ def test_iterations_with_continuous_joints_follow_stock(integrate, floating):
     assert_same(iterate(_native.FastFDDP, ours, 3), iterate(crocoddyl.SolverFDDP, stock, 3), 1e-7)
 
 
-@pytest.mark.parametrize(("nx", "nu"), [(2, 1), (6, 3), (12, 7)])
+@pytest.mark.parametrize(("nx", "nu"), [(4, 2), (6, 3), (12, 7)])
 def test_controls_that_meet_their_bounds_follow_box_fddp(nx, nu):
     rng = np.random.default_rng(nx)
     model = LinearQuadratic(nx, nu, rng)
