@@ -18,6 +18,7 @@ constexpr double kMostSamples = 1e6;
 constexpr double kLeastStep = 0.005, kMostStep = 0.05;  // m
 constexpr double kLeastGap = 1e-5;  // m; a path that comes nearer counts as touching, which bounds the work
 constexpr double kQuickShare = 0.5, kPreciseShare = 0.995;
+constexpr GapRequest kTouchOnly{0, 1e-9, 1};
 
 bool is_new(std::vector<PieceKey>& seen, const PieceKey& key) {
   if (std::find(seen.rbegin(), seen.rend(), key) != seen.rend()) return false;
@@ -65,7 +66,7 @@ Contact Collider::touching(const VectorView& q) const {
   Contact found;
   visit(q, {}, Use::Check, poses, [&](const Contact& contact, Margins&) {
     const int other = contact.self ? piece_of(contact.other) : contact.other;
-    if (!is_new(seen, {piece_of(contact.sphere), other, contact.self}) || gap(contact, poses, {0, 1e-9, 1}) > 0) return true;
+    if (!is_new(seen, {piece_of(contact.sphere), other, contact.self}) || gap(contact, poses, kTouchOnly) > 0) return true;
     found = contact;
     return false;
   });
@@ -153,8 +154,11 @@ class PathCheck {
         stretches_[filled_] = {k, middle, half};
         points_.row(filled_++) = qs_.row(k) + middle * (qs_.row(k + 1) - qs_.row(k));
         if (filled_ < kBatch && (k > 0 || i > 0)) continue;
-        if (const Index knot = check_batch(); knot >= 0) return knot;
+        if (const Index knot = screen_batch(); knot >= 0) return knot;
       }
+    }
+    for (const auto& [suspect, stretch] : doubts_) {
+      if (!is_free(*suspect, stretch)) return stretch.knot;
     }
     return -1;
   }
@@ -174,6 +178,11 @@ class PathCheck {
     int channel;
     unsigned stretches = 0;    // a bit for each of the batch in which they did
     double gap = 0, at = 0;    // the last gap found between them, and how far their channel had travelled there
+  };
+
+  struct Overlap {
+    Contact contact;
+    int stretch = 0;
   };
 
   double margin(const Stretch& stretch, int channel) const {
@@ -200,31 +209,41 @@ class PathCheck {
   void note(const screen::Find& found) {
     Suspect& suspect = suspect_for(found);
     const bool is_rough = !found.self && collider_.obstacles_[found.other].is_rough();
-    for (unsigned lanes = found.lanes & ~(suspect.stretches >> found.first); lanes; lanes &= lanes - 1) {
-      const int lane = __builtin_ctz(lanes);
-      const double reach = margin(stretches_[found.first + lane], suspect.channel) + error_;
-      if (found.distances[lane] >= reach) continue;
-      if (is_rough) {
-        const Sphere& sphere = collider_.spheres_[found.sphere];
-        const double far = sphere.radius + sphere.padding + reach;
-        if (collider_.obstacles_[found.other].distance(Collider::centre_of(found, lane), far + 1e-9) >= far) continue;
+    const Sphere& sphere = collider_.spheres_[found.sphere];
+    // A rough obstacle's distance is slow to find, so one sphere that is near it is enough for a stretch.
+    for (unsigned lanes = found.lanes & ~(is_rough ? suspect.stretches >> found.first : 0); lanes; lanes &= lanes - 1) {
+      const int lane = __builtin_ctz(lanes), stretch = found.first + lane;
+      const double reach = margin(stretches_[stretch], suspect.channel) + error_;
+      double distance = found.distances[lane];
+      if (is_rough && distance < reach) {
+        const double radius = sphere.radius + sphere.padding;
+        distance = collider_.obstacles_[found.other].distance(Collider::centre_of(found, lane), radius + reach + 1e-9) - radius;
       }
+      if (distance >= reach) continue;
+      if (distance < deepest_.contact.distance) deepest_ = {{distance, found.sphere, found.other, found.self}, stretch};
       if (suspect.stretches == 0) active_.push_back(&suspect);
-      suspect.stretches |= 1u << (found.first + lane);
+      suspect.stretches |= 1u << stretch;
     }
   }
 
-  Index check_batch() {
+  // Screens the stretches that have been gathered, and puts off the doubtful ones. Most paths that collide do so deeply,
+  // which one look at the deepest overlap shows, whereas closing in on where a contact begins takes many.
+  Index screen_batch() {
     active_.clear();
-    collider_.screen(points_.topRows(std::exchange(filled_, 0)), {}, Collider::Use::Check, extras_.data(), [&](const screen::Find& found) {
+    deepest_ = {};
+    const auto points = points_.topRows(std::exchange(filled_, 0));
+    collider_.screen(points, {}, Collider::Use::Check, extras_.data(), [&](const screen::Find& found) {
       note(found);
       return true;
     });
     extras_.setZero();
+    if (deepest_.contact.distance < 0) {
+      collider_.kinematics.place(points_.row(deepest_.stretch), poses_);
+      if (collider_.gap(deepest_.contact, poses_, kTouchOnly) <= 0) return stretches_[deepest_.stretch].knot;
+    }
     for (Suspect* suspect : active_) {
       for (unsigned bits = std::exchange(suspect->stretches, 0); bits; bits &= bits - 1) {
-        const Stretch& stretch = stretches_[__builtin_ctz(bits)];
-        if (!is_free(*suspect, stretch)) return stretch.knot;
+        doubts_.emplace_back(suspect, stretches_[__builtin_ctz(bits)]);
       }
     }
     return -1;
@@ -259,7 +278,9 @@ class PathCheck {
   Eigen::VectorXf extras_;
 
   std::unordered_map<PieceKey, Suspect, PieceKeyHash> suspects_;
-  std::vector<Suspect*> active_;
+  std::vector<Suspect*> active_;  // in this batch
+  Overlap deepest_;               // likewise
+  std::vector<std::pair<Suspect*, Stretch>> doubts_;
   Suspect* last_ = nullptr;
   PieceKey last_key_;
   Vector q_;
@@ -269,7 +290,8 @@ class PathCheck {
 bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
   require_size(a.size(), kinematics.nq, "a");
   require_size(b.size(), kinematics.nq, "b");
-  return is_free(b) && PathCheck(*this, (Rows(2, a.size()) << a.transpose(), b.transpose()).finished(), {}).run(step) < 0;
+  return a.allFinite() && b.allFinite() &&
+         PathCheck(*this, (Rows(2, a.size()) << a.transpose(), b.transpose()).finished(), {}).run(step) < 0;
 }
 
 Index Collider::first_collision(const Rows& qs, double step, const Rows& deviations) const {

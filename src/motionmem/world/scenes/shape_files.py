@@ -185,7 +185,8 @@ def _mesh(path: Path, content: bytes, kind: str) -> tuple[Array, Any]:
     """Return the vertices and triangles of all the parts of a mesh file."""
     from motionmem.world.robots.surfaces import count_triangles, mesh_unit, read_mesh
 
-    _check_count(count_triangles(path), "triangles")
+    declared = count_triangles(path)
+    _check_count(declared, "triangles")
     if kind == "dae":  # trimesh would need one more package, and would leave the unit out
         corners = read_mesh(path).reshape(-1, 3) * mesh_unit(path)
         return corners, np.arange(len(corners)).reshape(-1, 3)
@@ -198,4 +199,6 @@ def _mesh(path: Path, content: bytes, kind: str) -> tuple[Array, Any]:
     mesh = trimesh.load_scene(stream, file_type=kind, process=False, skip_materials=True).to_mesh()
     if not len(mesh.faces):
         raise InputError("It holds no triangles, and may be damaged.")
+    if len(mesh.faces) < declared and kind == "off":
+        _check_whole(len(mesh.faces), declared, "faces")
     return np.asarray(mesh.vertices), np.asarray(mesh.faces)

@@ -1,5 +1,0 @@
-"""Any obstacle as triangles."""
-
-from motionmem.motion.surfaces import cubes, triangles
-
-__all__ = ["cubes", "triangles"]
