@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from commands import ARM, ROOT
 from mpc_arms import talos_pole
+from ur5_cell import judge_pick_and_place
 
 import motionmem as mm
 
@@ -96,3 +97,8 @@ def check_legs_gaps(run):
     assert sum(lengths) > 2.99
     assert max(lengths) > 0.14 + 0.2  # the widest gap and a sole
     assert Path("gaps.png").stat().st_size > 10_000
+
+
+def check_pick_and_place(run):
+    assert len(numbers("# s long", run())) == 3
+    assert judge_pick_and_place() == []
