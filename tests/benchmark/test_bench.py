@@ -127,7 +127,7 @@ def test_the_interval_is_wilsons(valid, queries):
 def test_speed_races_both_solvers_in_closed_loop(memory):
     result = measure_speed(memory, seconds=0.2).to_json()
     assert result["task"] == "crane" and 0 < result["difference"] < 1e-8
-    assert {timing["side"] for timing in result["timings"]} == {"stock", "ours"}
+    assert {timing["side"] for timing in result["timings"]} == {"stock", "ours", "in use"}
 
 
 def test_a_users_task_is_raced_against_stock_crocoddyl(tmp_path):
