@@ -75,6 +75,14 @@ inline __attribute__((always_inline)) void strips(const Product& p, long m, long
 
 void multiply(long m, long n, long k, double alpha, const Panel& A, const Factor& B, const Panel& C, const Panel& D, bool upper) {
   if (k == 0 && C.data == D.data) return;
+  if (n == 1 && m < 4) {
+    for (long i = 0; i < m; ++i) {
+      double sum = 0;
+      for (long p = 0; p < k; ++p) sum += *A.at(i, p).data * B.data[p * B.row_step];
+      C.data[i] = (D.data ? D.data[i] : 0) + alpha * sum;
+    }
+    return;
+  }
   const Product product{k, alpha, A, B, C, D};
   if (n == 1 && m > 4 * LANES) {
     // One column needs many registers in flight to hide their latency.

@@ -103,8 +103,10 @@ void KnotDynamics::forward(const Point& at) {
   if (actuation) {
     require_size(actuation->dtau_dx.size(), nv * nx, "the actuation's dtau_dx");
     require_size(actuation->dtau_du.size(), nv * nu, "the actuation's dtau_du");
-    gradients.topLeftCorner(nx, nv) += Matrix::Map(actuation->dtau_dx.data(), nv, nx).transpose();
-    gradients.bottomLeftCorner(nu, nv) = Matrix::Map(actuation->dtau_du.data(), nv, nu).transpose();
+    const dense::View by_state = stack_(nx, nv);
+    dense::transpose(by_state, 1, Matrix::Map(actuation->dtau_dx.data(), nv, nx));
+    dense::add(gradients.topLeftCorner(nx, nv), gradients.topLeftCorner(nx, nv), 1, by_state);
+    dense::transpose(gradients.bottomLeftCorner(nu, nv), 1, Matrix::Map(actuation->dtau_du.data(), nv, nu));
   }
   apply_inverse(at, gradients.rows());
   if (!actuation) dense::copy(acceleration_jacobian().rightCols(nu), 1, inverse_.last().block(0, nv - nu, nv, nu));

@@ -164,6 +164,7 @@ void Residuals::evaluate_force(const Term& term, Values r) {
   }
 }
 
+// A friction cone reads no torque, so those rows of a 6D contact get an empty vector.
 Eigen::Map<const Vector> Residuals::by_force(const Term& term, int row) const {
   const int coordinate = wrench_coordinate(at_->parts.contacts[term.contact], row);
   if (term.kind == ResidualKind::kFrictionCone && coordinate >= 3) return {nullptr, 0};

@@ -5,6 +5,8 @@
 namespace motionmem {
 namespace {
 
+constexpr Index kLeastHalved = 18;  // with fewer states, a floating base's change of coordinates costs what it saves
+
 // Eigen's own `resize` divides, to check for overflow, even when the size stays.
 template <class Values>
 void give_size(Values& values, Index rows, Index columns) {
@@ -41,7 +43,9 @@ dense::View Riccati::change_coordinates(const Structure& structure, const Matrix
 
 void Riccati::expand(const crocoddyl::ActionDataAbstract& d, const Structure& structure, const Matrix& Vxx,
                      const Vector& Vx, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu) {
-  const Index nx = d.Fx.cols(), nu = d.Fu.cols(), inner = structure.euler ? nx / 2 : nx, nq = nx - inner;
+  const Index nx = d.Fx.cols(), nu = d.Fu.cols();
+  const bool halved = structure.euler && !(structure.floating && nx < kLeastHalved);
+  const Index inner = halved ? nx / 2 : nx, nq = nx - inner;
   give_size(Qxx, nx, nx);
   give_size(Qxu, nx, nu);
   give_size(Quu, nu, nu);
@@ -56,7 +60,7 @@ void Riccati::expand(const crocoddyl::ActionDataAbstract& d, const Structure& st
   dense::View Bt = transposed_(nx + nu, inner), Y = product_(nx + nu, inner);
   dense::transpose(Bt.topRows(nx), 1, Bx);
   dense::transpose(Bt.bottomRows(nu), 1, Bu);
-  if (structure.euler) {
+  if (halved) {
     const dense::View W = change_coordinates(structure, Vxx, Vx);
     const auto Wqv = W.topRightCorner(nq, inner);
     auto Qqq = Qxx.topLeftCorner(nq, nq);
@@ -69,7 +73,7 @@ void Riccati::expand(const crocoddyl::ActionDataAbstract& d, const Structure& st
     dense::product(Y, 1, Bt, Vxx);
     dense::sum_product(Qxx, dense::panel(d.Lxx), 1, Y.topRows(nx), Bx, dense::Part::Upper);
   }
-  const Vector& slope = structure.euler ? slope_ : Vx;
+  const Vector& slope = halved ? slope_ : Vx;
   dense::sum_product(Qx, dense::panel(d.Lx), 1, Bt.topRows(nx), slope.tail(inner));
   Qx.head(nq) += slope.head(nq);
   if (nu == 0) return;
