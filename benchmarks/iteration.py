@@ -21,8 +21,10 @@ from motionmem.memory.memory import checked_task, recall
 from motionmem.ocp.problems import interpolate
 from motionmem.ocp.search import REGULARISATION, search
 
-memory, rng = mm.load(sys.argv[1]), np.random.default_rng(7)
-task, arm = checked_task(memory), memory.task.arm
+memory = mm.load(sys.argv[1])
+rng = np.random.default_rng(7)
+task = checked_task(memory)
+arm = memory.task.arm
 times: dict[str, list[float]] = defaultdict(list)
 
 
@@ -40,11 +42,12 @@ def clock_iteration(name: str, query: mm.Query, guess: mm.Trajectory) -> None:
 
 
 def cluttered(query: mm.Query, count: int) -> mm.Query:
-    """Small balls all through the workspace, so that ten times as many also touch ten times as often."""
+    """Return the query with small balls all through the workspace, so that contacts grow with their count."""
     return mm.Query(query.x0, query.goal, [mm.Obstacle("sphere", [0.01], rng.uniform(-1, 1, 3)) for _ in range(count)])
 
 
-queries, costs = [task.sample(rng) for _ in range(300)], []
+queries = [task.sample(rng) for _ in range(300)]
+costs = []
 with threadpool_limits(1):
     for query in queries:
         guess = clock("recall", lambda query: next(recall(memory, query).guesses), query)

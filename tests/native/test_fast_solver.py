@@ -167,6 +167,18 @@ def test_a_cost_that_a_callback_switches_off_stays_off(legs):
     assert ours[-1][0] != pytest.approx(iterate(_native.FastFDDP, contact_problem(legs), 4)[-1][0], rel=1e-3)
 
 
+def test_a_lone_floating_body_follows_stock():
+    model = example_robot_data.load("hector").model
+    state = crocoddyl.StateMultibody(model)
+    costs = crocoddyl.CostModelSum(state, 6)
+    goal = state.integrate(state.zero(), np.linspace(0.5, -0.5, 12))
+    for residual in crocoddyl.ResidualModelState(state, goal, 6), crocoddyl.ResidualModelControl(state, 6):
+        costs.addCost(type(residual).__name__, crocoddyl.CostModelResidual(state, residual), 1.0)
+    knot = euler(crocoddyl.DifferentialActionModelFreeFwdDynamics(state, crocoddyl.ActuationModelFull(state), costs))
+    ours, stock = (crocoddyl.ShootingProblem(state.zero(), [knot] * 8, knot) for _ in range(2))
+    assert_same(iterate(_native.FastFDDP, ours, 2), iterate(crocoddyl.SolverFDDP, stock, 2))
+
+
 class LinearQuadratic(crocoddyl.ActionModelAbstract):
     def __init__(self, nx, nu, rng):
         super().__init__(crocoddyl.StateVector(nx), nu)

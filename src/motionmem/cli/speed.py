@@ -1,22 +1,26 @@
 """motionmem speed"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from motionmem.cli import common
+
+if TYPE_CHECKING:
+    from motionmem.benchmark.speed import Speed
 
 DEFAULT_TASKS = ["talos-pole", "talos-pole-whole-body", "talos-walk"]
 
 
 def speed(
     tasks: Annotated[
-        list[str] | None, typer.Argument(help=f"Tasks or checkpoints. [default: {' '.join(DEFAULT_TASKS)}]")
+        list[str] | None,
+        typer.Argument(help=f"Tasks, FILE.py:CLASS or checkpoints. [default: {' '.join(DEFAULT_TASKS)}]"),
     ] = None,
     json: common.JsonFile = None,
 ) -> None:
-    """Time one MPC iteration on stock Crocoddyl and on ours, from the same states of a closed-loop run."""
+    """Time one DDP iteration on stock Crocoddyl and on ours, from the same problems and guesses."""
     common.check_output(json, "--json")
 
     from motionmem import _native
@@ -28,19 +32,23 @@ def speed(
     cases = []
     for memory in memories:
         with common.progress("Timing") as progress:
-            cases.append(case := measure_speed(memory, progress=progress))
-        rows = [
-            (
-                each.side,
-                str(each.threads),
-                *(f"{1e3 * s:.2f}" for s in (each.median, each.slowest, each.derivatives, each.backward, each.rollout)),
-            )
-            for each in case.timings
-        ]
-        title = f"{case.task}: {case.knots} knots, {case.cycles} cycles, in ms"
-        common.print_table(title, ["solver", "threads", "median", "99%", "derivatives", "backward", "rollout"], rows)
-        ratio = case.best("stock") / case.best("ours")
-        print(f"Ours is {ratio:.2f} times as fast, each at its best, and differs by {case.difference:.1e}.\n")
-    print(f"Instruction set: {_native.instruction_sets()[-1]}")
+            cases.append(measure_speed(memory, progress=progress))
+        _print_race(cases[-1])
+    print(f"Instruction set: {_native.instruction_sets()[-1]}. Crocoddyl's wheel is built without AVX.")
     if json is not None:
         common.write_json(json, {"cases": [case.to_json() for case in cases]})
+
+
+def _print_race(case: "Speed") -> None:
+    rows = []
+    for each in case.timings:
+        times = each.median, each.slowest, each.derivatives, each.backward, each.rollout
+        rows.append((each.side, str(each.threads), *(common.figure(time and 1e3 * time, ".2f") for time in times)))
+    title = f"{case.task}: {case.knots} knots, {case.cycles} problems, in ms"
+    common.print_table(title, ["solver", "threads", "median", "99%", "derivatives", "backward", "rollout"], rows)
+    stock = case.best("stock")
+    ratio = stock / case.best("ours")
+    print(f"Ours is {ratio:.2f} times as fast, each at its best, and differs by {case.difference:.1e}.")
+    if any(each.side == "in use" for each in case.timings):
+        print(f"The solver that the task uses, which takes other steps, is {stock / case.in_use():.2f} times as fast.")
+    print()
