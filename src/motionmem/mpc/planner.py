@@ -124,14 +124,18 @@ class _Attempt:
             self.found = search(
                 self.task, self.query, remaining, converge=self.converge, started=self.started, after=self.found
             )
-            if self.found.best is None or self.curved is None:
+            best, first = self.found.best, self.found.first
+            if best is None or self.curved is None:
                 return
-            began = time.perf_counter()
-            result = self.curved.make_curve(self.query, self.found.best.trajectory)
-            self.curve_seconds += time.perf_counter() - began
-            if isinstance(result, Curve):
-                self.curve = result
-                return
+            # DDP knows nothing of the curve, so an iterate nearer to the guess may have one when the best has none.
+            for iterate in [best] if first is None or first is best else [best, first]:
+                began = time.perf_counter()
+                result = self.curved.make_curve(self.query, iterate.trajectory)
+                self.curve_seconds += time.perf_counter() - began
+                if isinstance(result, Curve):
+                    self.found.best = iterate
+                    self.curve = result
+                    return
             self.found = Search(reason=f"it has no valid curve: {result}", iterations=self.found.iterations)
 
 

@@ -7,12 +7,14 @@ import numpy as np
 import pinocchio as pin
 import pytest
 import toppra
-from commands import ARM
+from commands import ARM, tool_pose
 from curves import LEFT, MODEL, REST, RIGHT, knots, peaks, spline
 
 import motionmem as mm
+from motionmem.tasks.arm.base import ArmSpec
 from motionmem.tasks.arm.curve_check import ArmCurveCheck
 from motionmem.tasks.arm.task import ArmTask
+from motionmem.world.robots.robot import RobotSpec, load_robot
 
 UP = np.array([0, -0.3, 0.9, 0.2, 0.4, -0.5])
 PAN = np.eye(6)[0]
@@ -194,6 +196,33 @@ def test_a_curve_that_would_cut_a_corner_into_an_obstacle_keeps_closer_to_the_kn
     ball = next(filter(only_the_curve_hits, (mm.Obstacle("sphere", 0.01, place) for place in places)))
     repaired = curve_along(task, *waypoints, scene=[ball])
     assert repaired.duration > free.duration and least_distance(repaired, ball) > 0
+
+
+def test_a_path_is_bent_out_of_postures_that_the_arm_cannot_hold():
+    def shoulder_torque(q):
+        return abs(curves.torques([q], [REST], [REST])[0, 1])
+
+    def weak_task(posture, goal):
+        limits = {"effort": {"shoulder": 0.98 * shoulder_torque(posture)}}
+        robot = load_robot(RobotSpec.model_validate({"urdf": ARM / "arm.urdf", "limits": limits}))
+        return ArmTask(robot, mm.Scene(), ArmSpec.model_validate({"goal": goal}))
+
+    heavy = np.array([0.3, 1.0, 0.6, 0, 1.2, 0])
+    task = weak_task(heavy, "joints")
+    curve = curve_along(task, UP, heavy, UP + PAN)
+    assert (
+        np.abs(curves.torques(curve.positions, curve.velocities, curve.accelerations))[:, 1].max()
+        <= task.arm.robot.effort[1]
+    )
+
+    heavy = np.array([0.3, 1.0, 0.2, 0, 1.5, 0])
+    task = weak_task(heavy, {"type": "position", "frame": "tool"})
+    curve = task.make_curve(mm.Query([*UP, *REST], task.goal_at(heavy)), knots(task, UP, heavy))
+    assert shoulder_torque(curve.positions[-1]) < task.arm.robot.effort[1]
+    assert tool_pose(curve.positions[-1]).translation == pytest.approx(tool_pose(heavy).translation, abs=1e-4)
+    assert "at the start, shoulder needs" in task.make_curve(
+        mm.Query([*heavy, *REST], task.goal_at(UP)), knots(task, heavy, UP)
+    )
 
 
 @pytest.mark.parametrize(

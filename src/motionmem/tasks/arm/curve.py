@@ -15,6 +15,8 @@ from motionmem.motion.curve import Curve, joined
 from motionmem.tasks.arm import polygons
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.curve_check import ArmCurveCheck
+from motionmem.tasks.arm.goals import ArmGoal
+from motionmem.tasks.arm.holdable import holdable, loads
 
 LEAST_STEP = 0.008  # s between points. An acceleration builds up over three, which samples at 100 Hz can follow.
 STILL = 1e-9  # rad/s or m/s below which a start counts as at rest
@@ -63,6 +65,8 @@ LEAD_INS = (0.25, 0.6, 1.2, 2.0)
 def make_curve(task: ArmBase, query: Query, trajectory: Trajectory) -> Curve | str:
     """Return a checked curve along a valid trajectory's path, or else the fault of the last attempt."""
     maker = _CurveMaker(task, query, trajectory)
+    if fault := maker.avoid_weak_postures(task.goal_for(query)):
+        return fault
     try:
         attempts = maker.from_motion() if np.abs(maker.v0).max() > STILL else maker.from_rest()
         for result in attempts:
@@ -88,6 +92,18 @@ class _CurveMaker:
         self.end = task.exact_end(query, self.knots[-1].copy())
         names = self.arm.robot.joint_names
         self.held = tuple(name for name, moves in zip(names, task.moving(query), strict=True) if not moves)
+
+    def avoid_weak_postures(self, goal: ArmGoal) -> str | None:
+        """Bend the path if the arm cannot hold a posture on it. Return why that fails at an end, if it does."""
+        path = np.vstack([self.knots, self.end])
+        if np.abs(loads(self.arm, path)).max() < 1:
+            return None
+        if not self.v0.any() and (fault := self.arm.holding_fault(self.q0)):
+            return f"at the start, {fault}"
+        self.knots = holdable(goal, path)
+        self.end = self.knots[-1]
+        fault = self.arm.holding_fault(self.end)
+        return fault and f"at the end, {fault}"
 
     def from_rest(self) -> Iterator[Curve | str]:
         for closeness in CLOSENESSES:
