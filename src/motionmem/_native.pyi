@@ -44,7 +44,7 @@ class Collider:
         """The least signed distance, its sphere, the obstacle or second sphere, and whether it is a sphere."""
     def is_free(self, q: Array, /) -> bool: ...
     def segment_is_free(self, a: Array, b: Array, step: float, /) -> bool:
-        """Whether all of the straight way from a to b is free. `step`, m, changes only the speed of the check."""
+        """For planners: whether the way from a, left out, to b is free every `step` in each coordinate."""
     def first_collision(self, qs: Array, step: float, deviations: Array = ..., /) -> int:
         """A knot that collides, or whose way to the next does, or -1. A row of `deviations` widens that way."""
     def centres(self, q: Array, /) -> Array:
