@@ -1,2 +1,0 @@
-robot: {name: panda}
-goal: joints
