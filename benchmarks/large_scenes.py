@@ -29,7 +29,7 @@ scene:
   - {name: ball, shape: sphere, size: [0.08], position: [0.3, 0.5, 0.65]}
   - {name: shelf, shape: box, size: [0.3, 0.8, 0.03], position: [0.8, 0, 0.6], orientation: [0.05, 0.1, 0.2, 1]}
 start: {region: {min: [0.3, -0.5, 0.1], max: [0.6, -0.2, 0.45]}}
-goal: {type: joints, region: {min: [0.3, 0.2, 0.1], max: [0.6, 0.5, 0.45]}}
+goal: {type: joints, frame: panda_hand, region: {min: [0.3, 0.2, 0.1], max: [0.6, 0.5, 0.45]}}
 """
 
 

@@ -210,8 +210,10 @@ class PathCheck {
     Suspect& suspect = suspect_for(found);
     const bool is_rough = !found.self && collider_.obstacles_[found.other].is_rough();
     const Sphere& sphere = collider_.spheres_[found.sphere];
-    // A rough obstacle's distance is slow to find, so one sphere that is near it is enough for a stretch.
-    for (unsigned lanes = found.lanes & ~(is_rough ? suspect.stretches >> found.first : 0); lanes; lanes &= lanes - 1) {
+    // Close links' spheres often overlap for good, and a rough obstacle's distance is slow to find. For those, one
+    // sphere that is near is enough for a stretch.
+    const unsigned known = is_rough || found.self ? suspect.stretches >> found.first : 0;
+    for (unsigned lanes = found.lanes & ~known; lanes; lanes &= lanes - 1) {
       const int lane = __builtin_ctz(lanes), stretch = found.first + lane;
       const double reach = margin(stretches_[stretch], suspect.channel) + error_;
       double distance = found.distances[lane];
@@ -220,14 +222,14 @@ class PathCheck {
         distance = collider_.obstacles_[found.other].distance(Collider::centre_of(found, lane), radius + reach + 1e-9) - radius;
       }
       if (distance >= reach) continue;
-      if (distance < deepest_.contact.distance) deepest_ = {{distance, found.sphere, found.other, found.self}, stretch};
+      if (!found.self && distance < deepest_.contact.distance) deepest_ = {{distance, found.sphere, found.other}, stretch};
       if (suspect.stretches == 0) active_.push_back(&suspect);
       suspect.stretches |= 1u << stretch;
     }
   }
 
   // Screens the stretches that have been gathered, and puts off the doubtful ones. Most paths that collide do so deeply,
-  // which one look at the deepest overlap shows, whereas closing in on where a contact begins takes many.
+  // which one look at the deepest overlap with an obstacle shows, whereas closing in on where a contact begins takes many.
   Index screen_batch() {
     active_.clear();
     deepest_ = {};
@@ -287,11 +289,49 @@ class PathCheck {
   Poses poses_;
 };
 
+// A planner asks this thousands of times, so it takes the cost's pairs, which leave out links that are always close.
 bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double step) const {
   require_size(a.size(), kinematics.nq, "a");
   require_size(b.size(), kinematics.nq, "b");
-  return a.allFinite() && b.allFinite() &&
-         PathCheck(*this, (Rows(2, a.size()) << a.transpose(), b.transpose()).finished(), {}).run(step) < 0;
+  const double span = (b - a).cwiseAbs().maxCoeff<Eigen::PropagateNaN>() / step;
+  if (!(span < kMostSamples)) return false;
+  static thread_local Rows points;
+  static thread_local Poses poses;
+  static thread_local std::vector<std::pair<Contact, Index>> overlaps;
+  points.resize(screen::kMostLanes, a.size());
+  // From the end, where a motion is likeliest to be among obstacles.
+  for (Index count = Index(span) + 1, left = count; left > 0; left -= points.rows()) {
+    const Index rows = std::min(left, points.rows());
+    for (Index row = 0; row < rows; ++row) points.row(row) = a + (b - a) * (double(left - row) / count);
+    overlaps.clear();
+    screen(points.topRows(rows), {}, Use::Cost, nullptr, [&](const screen::Find& found) {
+      const double radius = spheres_[found.sphere].radius + spheres_[found.sphere].padding;
+      for (unsigned lanes = found.lanes; lanes; lanes &= lanes - 1) {
+        const int lane = __builtin_ctz(lanes);
+        Contact contact{found.distances[lane], found.sphere, found.other, found.self};
+        if (!found.self && obstacles_[found.other].is_rough()) {
+          contact.distance = obstacles_[found.other].smooth_distance(centre_of(found, lane), radius + 1e-9) - radius;
+          if (contact.distance >= 0) continue;
+        }
+        overlaps.emplace_back(contact, found.first + lane);
+      }
+      return true;
+    });
+    // Deepest first, and each pair of pieces once in each row.
+    while (!overlaps.empty()) {
+      const auto [contact, row] = *std::min_element(overlaps.begin(), overlaps.end(), [](const auto& one, const auto& other) {
+        return one.first.distance < other.first.distance;
+      });
+      kinematics.place(points.row(row), poses);
+      if (gap(contact, poses, kTouchOnly) <= 0) return false;
+      const auto key = [&](const Contact& each, Index at) {
+        return std::tuple(piece_of(each.sphere), each.self ? piece_of(each.other) : each.other, each.self, at);
+      };
+      const auto is_settled = [&, settled = key(contact, row)](const auto& each) { return key(each.first, each.second) == settled; };
+      overlaps.erase(std::remove_if(overlaps.begin(), overlaps.end(), is_settled), overlaps.end());
+    }
+  }
+  return true;
 }
 
 Index Collider::first_collision(const Rows& qs, double step, const Rows& deviations) const {

@@ -89,7 +89,8 @@ def test_a_sweep_misses_no_wire_and_invents_none(mimic, instruction_set):
         b = a + rng.normal(size=len(a)) * rng.choice([0.03, 0.15, 0.4]) * (robot.upper > 1)
         gaps = [collider.nearest(q, True)[0] for q in np.linspace(a, b, int(np.abs(b - a).max() / 0.005) + 2)]
         is_free = collider.first_collision(np.array([a, b]), 0.01) < 0
-        assert is_free == collider.segment_is_free(a, b, 0.01) == collider.segment_is_free(b, a, 1.0)
+        assert is_free == (collider.first_collision(np.array([b, a]), 1.0) < 0)
+        assert collider.segment_is_free(a, b, 0.005) == (min(gaps[1:]) > 0)
         assert min(gaps) > 0 if is_free else min(gaps) < 0.002
         grazes += gaps[0] > 0 and gaps[-1] > 0 and not is_free
     assert grazes > 8
@@ -115,6 +116,7 @@ def test_a_sweep_tells_a_touch_of_a_nanometre_from_a_miss(floating, away, instru
             collider.set_obstacles(Scene([Obstacle(shape, size, at + distance * way, turned)]).table)
             verdicts.append(collider.is_free(q))
             assert collider.segment_is_free(q, q, 0.01) == verdicts[-1]
+            assert (collider.first_collision(np.array([q, q]), 0.01) < 0) == verdicts[-1]
     assert 20 < sum(verdicts) <= 40
 
 
