@@ -78,12 +78,13 @@ class Collider {
   // The distance to the nearest obstacle, less any padding. Zero or less in contact, where it is the spheres' depth.
   double clearance(const VectorView& q) const;
 
-  // Whether every configuration on the straight way from a to b is free. `step` is how far any point of the robot may
-  // be from where the spheres are screened, m. It changes only the speed.
+  // A quick test for sampling planners, which proves nothing: whether the straight way from a, left out, to b is free
+  // at least every `step` in each coordinate.
   bool segment_is_free(const VectorView& a, const VectorView& b, double step) const;
 
-  // A knot that collides, or whose way to the next does, or -1. A row of `deviations` widens a way by that much in
-  // each coordinate.
+  // A knot that collides, or whose way to the next does, or -1. No configuration on the way is missed. `step` is how
+  // far any point of the robot may be from where the spheres are screened, m, and changes only the speed. A row of
+  // `deviations` widens a way by that much in each coordinate.
   Index first_collision(const Rows& qs, double step, const Rows& deviations = {}) const;
 
   // For each point, 1 if it lies within `margin` and any padding of a link, else 0.

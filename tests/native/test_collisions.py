@@ -1,5 +1,7 @@
 """The collider against coal, Pinocchio, brute force and finite differences."""
 
+import functools
+
 import arms
 import coal
 import crocoddyl
@@ -14,6 +16,11 @@ from motionmem.world.robots.robot import RobotSpec, load_robot
 
 SIZES = {"box": (0.3, 0.2, 0.5), "cylinder": (0.15, 0.4), "sphere": (0.2,), "capsule": (0.1, 0.4)}
 COAL = {"box": coal.Box, "cylinder": coal.Cylinder, "sphere": coal.Sphere, "capsule": coal.Capsule}
+
+
+@functools.cache
+def solo():
+    return load_robot(RobotSpec(name="solo12", floating=True, fit={"budget": 40}))
 
 
 def scattered(rng, spread=0.6):
@@ -101,7 +108,7 @@ def test_a_sweep_misses_no_wire_and_invents_none(mimic, instruction_set):
 def test_a_sweep_tells_a_touch_of_a_nanometre_from_a_miss(floating, away, instruction_set):
     """The screen works in single precision, which must decide nothing, however large the coordinates are."""
     rng = np.random.default_rng(4)
-    robot = load_robot(RobotSpec(name="solo12", floating=True, fit={"budget": 40})) if floating else arms.robot()
+    robot = solo() if floating else arms.robot()
     collider, verdicts = make_collider(robot), []
     for shape, size in list(SIZES.items()) * 10:
         q = pin.neutral(robot.model) + 0.2 * rng.normal(size=robot.model.nq)
@@ -146,9 +153,7 @@ def test_the_cost_is_half_the_sum_of_the_squared_shortfalls():
 @pytest.mark.parametrize("kind", ["fixed", "swept", "floating"])
 def test_the_gradient_equals_finite_differences(kind):
     rng, u = np.random.default_rng(3), np.zeros(1)
-    robot = (
-        load_robot(RobotSpec(name="solo12", floating=True, fit={"budget": 40})) if kind == "floating" else arms.robot()
-    )
+    robot = solo() if kind == "floating" else arms.robot()
     for _ in range(10):
         state, cost, data = cost_and_data(
             robot, scattered(rng, 0.4), 0.4, 0.05, *((0.1, 3, 5.0) if kind == "swept" else ())

@@ -113,7 +113,7 @@ def only_scene(*obstacles, **keys):
 def test_contact_and_clearance_are_coals(shape):
     rng = np.random.default_rng(1)
     collider = make_collider(robot())
-    touches = rescued = 0
+    touches = 0
     for _ in range(60):
         q = rng.uniform(robot().lower, robot().upper)
         obstacle = placed(SHAPES[shape], hook_frame(q).translation + 0.2 * rng.normal(size=3), rng)
@@ -123,8 +123,7 @@ def test_contact_and_clearance_are_coals(shape):
         if expected > 1e-6:
             assert collider.clearance(q) == pytest.approx(expected, rel=0.01, abs=1e-5)
         touches += expected <= 1e-6
-        rescued += collider.nearest(q, False)[0] < 0 < expected
-    assert 2 < touches < 58, (touches, rescued)
+    assert 2 < touches < 58
 
 
 def test_the_robots_own_links_touch_where_coal_says_and_not_where_spheres_overlap():
@@ -139,7 +138,7 @@ def test_the_robots_own_links_touch_where_coal_says_and_not_where_spheres_overla
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_sweep_tells_a_graze_from_a_miss(shape, instruction_set):
-    """The obstacle is moved until the path just clears it, and then 0.2 mm further in."""
+    """The obstacle is moved until the path just clears it, and then 1 mm further in."""
     rng = np.random.default_rng(3)
     collider = make_collider(robot())
     path = np.array([[-0.4, 0.1, 0.3, 0.5], [0.5, -0.1, -0.2, 1.0]])
