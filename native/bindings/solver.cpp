@@ -15,9 +15,16 @@ bp::tuple defects_tuple(const Defects& all) {
   return bp::make_tuple(all.gap.size, all.bound.size, all.equality.size, all.inequality.size, all.equality.knot, all.inequality.knot);
 }
 
+std::vector<Vector> vectors_of(const bp::object& sequence) { return bp::extract<std::vector<Vector>>(sequence); }
+
 void bind_constrained_ddp() {
   bp::class_<ConstrainedDDP, shared_ptr<ConstrainedDDP>, bp::bases<crocoddyl::SolverFDDP>, boost::noncopyable>(
       "ConstrainedDDP", bp::init<shared_ptr<crocoddyl::ShootingProblem>>())
+      // Crocoddyl's binding of `solve` would run FDDP's own.
+      .def("solve", +[](ConstrainedDDP& self, const bp::object& xs, const bp::object& us, std::size_t iterations, bool feasible, double regularisation) {
+        return self.solve(vectors_of(xs), vectors_of(us), iterations, feasible, regularisation);
+      }, (bp::arg("self"), bp::arg("init_xs") = bp::list(), bp::arg("init_us") = bp::list(), bp::arg("maxiter") = 100,
+          bp::arg("is_feasible") = false, bp::arg("init_reg") = std::numeric_limits<double>::quiet_NaN()))
       .def("set_problem", &ConstrainedDDP::set_problem)
       .def("start", +[](ConstrainedDDP& self, const Rows& xs, const Rows& us, double regularisation, bool differentiate) {
         require_fit(*self.get_problem(), xs, us);

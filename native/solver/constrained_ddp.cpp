@@ -1,7 +1,6 @@
 #include "solver/constrained_ddp.hpp"
 
 namespace motionmem {
-double knob(const char* name, double otherwise);
 
 namespace {
 constexpr double kClosedGap = 1e-9;
@@ -10,9 +9,9 @@ constexpr double kGapWorth = 0.1;  // the least that closing the gaps is worth, 
 constexpr double kSoftest = 1, kStiffest = 1e7, kStiffnessFactor = 100;
 constexpr double kDiverged = 1e12;
 constexpr int kRestorations = 2;
-const double kTrusted = knob("TRUSTED", 0.01);  // of a step's promise, what is taken to be left at the least
-const bool kLog = knob("TRACE", 0) > 0;
-const bool kRemember = knob("REMEMBER", 1) > 0;
+constexpr double kTrusted = 0.01;  // of a step's promise, what is taken to be left at the least
+constexpr double kOvershot = 0.5;  // a whole step has, if it delivers less than this share of its promise
+constexpr double kFirstAccuracy = 1e-3;  // of a subproblem, as a share of the cost, where no tolerance is given
 }  // namespace
 
 ConstrainedDDP::ConstrainedDDP(std::shared_ptr<crocoddyl::ShootingProblem> problem)
@@ -86,10 +85,10 @@ void ConstrainedDDP::start(const std::vector<Vector>& xs, const std::vector<Vect
   publish();
 }
 
-void ConstrainedDDP::linearise(bool evaluated) {
+void ConstrainedDDP::linearise() {
   for (std::size_t t = 0; t < xs_.size(); ++t) {
-    knots_->calc_diff(t, xs_[t], control(us_, t), evaluated);
-    subproblem_.stages[t].linearise(*knots_, t, t == us_.size(), control(us_, t), constraint_tolerance, remember_ && kRemember);
+    knots_->calc_diff(t, xs_[t], control(us_, t), true);
+    subproblem_.stages[t].linearise(*knots_, t, t == us_.size(), control(us_, t), constraint_tolerance, remember_);
   }
   ++derivatives_;
   linearised_ = true;
@@ -97,10 +96,9 @@ void ConstrainedDDP::linearise(bool evaluated) {
 
 bool ConstrainedDDP::step(double tolerance) {
   if (!knots_) throw std::logic_error("the solver has no guess to step from");
-  if (!linearised_) linearise(true);
+  if (!linearised_) linearise();
   defects.bound = {};
-  const long before = subproblem_.passes;
-  if (!find_direction(tolerance)) return false;
+  if (!find_direction(tolerance > 0 ? tolerance : std::min(kFirstAccuracy, stop_ / (std::abs(cost_) + 1e-300) / 10))) return false;
 
   const double change = subproblem_.change(1);
   stop_ = std::abs(change) + subproblem_.unsettled;
@@ -108,14 +106,12 @@ bool ConstrainedDDP::step(double tolerance) {
   was_feasible_ = is_feasible_;
   if (is_feasible_ && defects.constraints() <= constraint_tolerance && stop_ < tolerance * std::abs(cost_)) {
     steplength_ = dV_ = 0;
-    if (kLog) printf(" promise %.3g passes %ld\n", stop_, subproblem_.passes - before);
     return true;
   }
   const std::optional<double> length = line_search();
   if (length) accept(*length);
-  // What is left after a whole step is of the order of the model's error over it.
-  if (length == 1.0) stop_ = std::abs(dPhi_ - dPhiexp_) + kTrusted * std::abs(change) + subproblem_.unsettled;
-  if (kLog) printf(" cost %.6g promised %.3g got %.3g left %.3g length %g passes %ld reg %.0e gap %.1e con %.1e stiff %.0e\n", cost_, dPhiexp_, dPhi_, stop_, length.value_or(0), subproblem_.passes - before, preg_, ffeas_, defects.constraints(), stiffness_);
+  // What is left to gain is of the order of the model's error, which shows in what the step did not deliver.
+  if (length) stop_ = std::abs(dPhi_ + change) + kTrusted * std::abs(change) + subproblem_.unsettled;
   adapt(length.value_or(0));
   return preg_ < reg_max_;
 }
@@ -131,18 +127,22 @@ bool ConstrainedDDP::find_direction(double tolerance) {
 
 // The longest step that delivers a share of what the model promises for it.
 std::optional<double> ConstrainedDDP::line_search() {
-  const double merit = cost_ + subproblem_.penalty(0), whole = subproblem_.change(1);
+  const double merit = cost_ + subproblem_.price(0), whole = subproblem_.change(1);
   // Closing the gaps must be worth more than the rise in the merit that it takes.
   const double gap_worth = is_feasible_ ? 0 : std::max(0.0, whole + std::max(whole, kGapWorth * std::abs(cost_)));
   costs_positive_ = cost_ > 0;
   for (std::size_t t = 0; t < xs_.size(); ++t) costs_positive_ = costs_positive_ && knots_->data(t).cost >= 0;
-  for (double length = first_length_; length >= kShortestStep; length /= 2) {
+  bool may_shorten = is_feasible_ && defects.constraints() <= constraint_tolerance;
+  for (double length = first_length_; length >= kShortestStep;) {
     dPhiexp_ = dVexp_ = -subproblem_.change(length);
     const double worth = length * gap_worth, rounding = 1e-12 * std::abs(merit);
     const double most = merit + worth - th_acceptstep_ * std::max(dPhiexp_ + worth, 0.0) + rounding;
     const double reached = roll_out(length, most);
     dPhi_ = merit - reached;
-    if (reached <= most) return length;
+    // A Gauss-Newton step that delivers little has overshot, and the next would swing back. A parabola finds the middle.
+    const bool overshot = std::exchange(may_shorten, false) && length == 1 && dPhi_ < kOvershot * dPhiexp_ && dPhiexp_ > 1e3 * rounding;
+    if (reached <= most && !overshot) return length;
+    length = reached <= most ? 1 / (2 - dPhi_ / dPhiexp_) : length / 2;
   }
   return std::nullopt;
 }
@@ -150,7 +150,7 @@ std::optional<double> ConstrainedDDP::line_search() {
 // The merit after a share of the step, or infinity as soon as it is sure to exceed `most`.
 double ConstrainedDDP::roll_out(double length, double most) {
   const std::size_t T = us_.size();
-  double penalty = 0;
+  double price = 0;
   cost_try_ = 0;
   defects_try_ = {};
   ++evaluations_;
@@ -168,7 +168,8 @@ double ConstrainedDDP::roll_out(double length, double most) {
     if (!(x.lpNorm<1>() < kDiverged)) return kInfinity;
     if (t < T) {
       knots_->diff(xs_[t], x, offset_);
-      us_try_[t] = (us_[t] - length * k_[t] - K_[t].lazyProduct(offset_));
+      us_try_[t] = us_[t] - length * k_[t];
+      dense::add_transposed_product(us_try_[t].data(), -1, K_[t].transpose(), offset_.data());
       if (!(us_try_[t].lpNorm<1>() < kDiverged)) return kInfinity;
       us_try_[t] = us_try_[t].cwiseMax(model.get_u_lb()).cwiseMin(model.get_u_ub());
     }
@@ -180,11 +181,11 @@ double ConstrainedDDP::roll_out(double length, double most) {
     }
     defects_try_.note_constraints(t, model, data, t == T);
     cost_try_ += data.cost;
-    penalty += subproblem_.penalty(t, data);
-    if (!std::isfinite(cost_try_ + penalty) || (costs_positive_ && cost_try_ + penalty > most)) return kInfinity;
+    price += subproblem_.price(t, data);
+    if (!std::isfinite(cost_try_ + price) || (costs_positive_ && cost_try_ + price > most)) return kInfinity;
     next = &data.xnext;
   }
-  return cost_try_ + penalty;
+  return cost_try_ + price;
 }
 
 // Corrects a knot's control for the second-order error in its equalities, which shrink with the step as the gaps do.

@@ -41,7 +41,7 @@ class ConstrainedDDP : public crocoddyl::SolverFDDP {
 
  private:
   void fit_problem();
-  void linearise(bool evaluated);
+  void linearise();
   bool find_direction(double tolerance);
   std::optional<double> line_search();
   double roll_out(double length, double most);

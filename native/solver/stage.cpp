@@ -19,19 +19,19 @@ void copy_gradients(Eigen::Ref<Matrix> columns, const Matrix& by_state, const Ma
 }
 }  // namespace
 
-void Stage::add(Hinge hinge, double residual, double lower, double upper) {
-  hinge.pinned = hinge.general() && lower == upper;
+void Stage::add(Penalty penalty, double residual, double lower, double upper) {
+  penalty.pinned = penalty.general() && lower == upper;
   for (const auto& [sign, bound] : {std::pair(1.0, upper), std::pair(-1.0, lower)}) {
     if (!(std::abs(bound) < kUnbounded)) continue;
-    Hinge& added = hinges.emplace_back(hinge);
+    Penalty& added = penalties.emplace_back(penalty);
     added.sign = sign;
     added.bound = bound;
     added.value = sign * (residual - bound);
     // A residual that sits on two equal bounds is in the knot's derivatives only once.
     const bool held = added.value > 0 || (added.value == 0 && (sign > 0 || lower != upper));
-    added.held_slope = held && hinge.kind == Hinge::kBarrier ? hinge.weight * added.value : 0;
-    added.held_curvature = held ? hinge.held_curvature : 0;
-    if (hinge.pinned) break;
+    added.held_slope = held && penalty.kind == Penalty::kBarrier ? penalty.weight * added.value : 0;
+    added.held_curvature = held ? penalty.held_curvature : 0;
+    if (penalty.pinned) break;
   }
 }
 
@@ -41,64 +41,66 @@ void Stage::linearise(const Knots& knots, std::size_t t, bool terminal, const Ve
   const Index ndx = data.Lx.size(), nu = u.size();
   const auto [ng, nh] = ConstraintSizes(model, data, terminal);
   were_on_.clear();
-  for (std::size_t i = 0; remember && i < hinges.size(); ++i) were_on_.push_back(hinges[i].on);
-  hinges.clear();
+  for (std::size_t i = 0; remember && i < penalties.size(); ++i) were_on_.push_back(penalties[i].on);
+  penalties.clear();
   exact.clear();
   step.setZero(ndx + nu);
 
-  const Barriers& barriers = knots.barriers(t);
-  for (const Barrier& barrier : barriers.rows) {
-    Hinge hinge{Hinge::kBarrier};
-    hinge.coordinate = barrier.coordinate;
-    if (barrier.coordinate < 0) hinge.gradient = barriers.columns.data() + barrier.column * barriers.size;
-    hinge.weight = barrier.weight;
-    hinge.held_curvature = barrier.curvature;
-    if (barrier.weight > 0) add(hinge, barrier.value, barrier.lower, barrier.upper);
+  const Barriers& listed = knots.barriers(t);
+  for (const Barrier& barrier : listed.rows) {
+    Penalty penalty{Penalty::kBarrier};
+    penalty.coordinate = barrier.coordinate;
+    if (barrier.coordinate < 0) penalty.gradient = listed.columns.data() + barrier.column * listed.size;
+    penalty.weight = barrier.weight;
+    penalty.held_curvature = barrier.curvature;
+    if (barrier.weight > 0) add(penalty, barrier.value, barrier.lower, barrier.upper);
   }
+  first_bound = penalties.size();
   for (Index i = 0; i < nu; ++i) {
-    Hinge hinge{Hinge::kBound};
-    hinge.coordinate = ndx + i;
-    add(hinge, u[i], model.get_u_lb()[i], model.get_u_ub()[i]);
+    Penalty penalty{Penalty::kBound};
+    penalty.coordinate = ndx + i;
+    add(penalty, u[i], model.get_u_lb()[i], model.get_u_ub()[i]);
   }
 
+  first_constraint = penalties.size();
   gradients.resize(ndx + nu, ng + nh);
   copy_gradients(gradients.leftCols(ng), data.Gx, data.Gu, ndx);
   copy_gradients(gradients.rightCols(nh), data.Hx, data.Hu, ndx);
   for (Index column = 0; column < ng + nh; ++column) {
     const auto gradient = gradients.col(column);
-    Hinge hinge{column < ng ? Hinge::kInequality : Hinge::kEquality};
-    hinge.index = column < ng ? column : column - ng;
-    hinge.gradient = gradient.data();
+    Penalty penalty{column < ng ? Penalty::kInequality : Penalty::kEquality};
+    penalty.index = column < ng ? column : column - ng;
+    penalty.gradient = gradient.data();
     if (column < ng) {
-      add(hinge, data.g[column], model.get_g_lb()[column], model.get_g_ub()[column]);
+      add(penalty, data.g[column], model.get_g_lb()[column], model.get_g_ub()[column]);
     } else if (gradient.tail(nu).norm() > kNoAuthority * gradient.norm()) {
-      exact.push_back(hinge.index);
+      exact.push_back(penalty.index);
     } else {
-      add(hinge, data.h[hinge.index], 0, 0);
+      add(penalty, data.h[penalty.index], 0, 0);
     }
   }
   exact_gradients = gradients.rightCols(nh)(Eigen::all, exact);
   exact_values = data.h(exact);
 
-  remember = remember && were_on_.size() == hinges.size();
-  for (std::size_t i = 0; i < hinges.size(); ++i) {
-    Hinge& hinge = hinges[i];
-    const bool touching = hinge.value >= (hinge.kind == Hinge::kBarrier ? 0 : -tolerance);
-    hinge.on = hinge.pinned || (remember ? were_on_[i] : touching);
+  remember = remember && were_on_.size() == penalties.size();
+  for (std::size_t i = 0; i < penalties.size(); ++i) {
+    Penalty& penalty = penalties[i];
+    const bool touching = penalty.value >= (penalty.kind == Penalty::kBarrier ? 0 : -tolerance);
+    penalty.on = penalty.pinned || (remember ? were_on_[i] : touching);
   }
 }
 
 void Stage::measure_changes() {
-  const double* last = nullptr;  // a residual's two hinges share a gradient
+  const double* last = nullptr;  // a residual's two penalties share a gradient
   double change = 0;
-  for (Hinge& hinge : hinges) {
-    if (!hinge.gradient) {
-      change = step[hinge.coordinate];
-    } else if (hinge.gradient != last) {
-      change = Eigen::Map<const Vector>(hinge.gradient, step.size()).dot(step);
+  for (Penalty& penalty : penalties) {
+    if (!penalty.gradient) {
+      change = step[penalty.coordinate];
+    } else if (penalty.gradient != last) {
+      change = Eigen::Map<const Vector>(penalty.gradient, step.size()).dot(step);
     }
-    last = hinge.gradient;
-    hinge.change = hinge.sign * change;
+    last = penalty.gradient;
+    penalty.change = penalty.sign * change;
   }
 }
 

@@ -1,6 +1,8 @@
 // One knot of the quadratic program that a step of ConstrainedDDP solves.
 #pragma once
 
+#include <boost/range/iterator_range_core.hpp>
+
 #include "knots/knot_evaluator.hpp"
 
 namespace motionmem {
@@ -8,7 +10,7 @@ namespace motionmem {
 // A linearised residual that should not be positive, and costs `weight` / 2 times its square where it is.
 //
 // A barrier among the costs has its own weight. A bound or a constraint gets one so large that it hardly yields.
-struct Hinge {
+struct Penalty {
   enum Kind : char { kBarrier, kBound, kInequality, kEquality };
 
   Kind kind;
@@ -26,12 +28,20 @@ struct Hinge {
   double slack = 0, force = 0;                 // of the interior-point method
 
   double reached() const { return value + change; }
+  double reached_force() const { return slope + curvature * change; }
   double excess(double at) const { return pinned ? std::abs(at) : std::max(at, 0.0); }
   bool general() const { return kind >= kInequality; }
+
+  // Makes the next pass take it as two-sided, or leave it out.
+  void hold(bool held) {
+    curvature = held ? weight : 0;
+    slope = curvature * value;
+  }
 };
 
 struct Stage {
-  std::vector<Hinge> hinges;
+  std::vector<Penalty> penalties;  // the barriers, then the bounds, then the constraints
+  std::size_t first_bound = 0, first_constraint = 0;
   Matrix gradients;  // of g and then h, by (dx, du): a column each
 
   // The equalities on which the knot's own control acts. They are eliminated exactly.
@@ -43,17 +53,22 @@ struct Stage {
 
   Vector step;  // (dx, du)
 
-  // Lists the hinges and equalities of a knot that has just been differentiated. With `remember`, those that were on
+  auto barriers() const { return boost::make_iterator_range(penalties.begin(), penalties.begin() + first_bound); }
+  auto bounds() { return boost::make_iterator_range(penalties.begin() + first_bound, penalties.begin() + first_constraint); }
+  auto constraints() { return boost::make_iterator_range(penalties.begin() + first_constraint, penalties.end()); }
+  auto constraints() const { return boost::make_iterator_range(penalties.begin() + first_constraint, penalties.end()); }
+
+  // Lists the penalties and equalities of a knot that has just been differentiated. With `remember`, those that were on
   // stay on; otherwise those within `tolerance` of their bounds are.
   void linearise(const Knots& knots, std::size_t t, bool terminal, const VectorView& u, double tolerance, bool remember);
 
-  // Sets each hinge's change from `step`.
+  // Sets each penalty's change from `step`.
   void measure_changes();
 
  private:
-  void add(Hinge hinge, double residual, double lower, double upper);
+  void add(Penalty penalty, double residual, double lower, double upper);
 
-  std::vector<bool> were_on_;
+  std::vector<char> were_on_;
 };
 
 }  // namespace motionmem

@@ -22,7 +22,7 @@ bool StageRiccati::backward(const Knots& knots, double regularisation) {
   out_.Vx[T] = knots.data(T).Lx;
   out_.Vxx[T].diagonal().array() += regularisation;
   nothing_.resize(0, 0);
-  add_hinges(stages_[T], out_.Vxx[T], nothing_, nothing_, out_.Vx[T], none_);
+  add_penalties(stages_[T], out_.Vxx[T], nothing_, nothing_, out_.Vx[T], none_);
   dense::mirror(out_.Vxx[T]);
 
   for (std::size_t t = T; t-- > 0;) {
@@ -34,7 +34,7 @@ bool StageRiccati::backward(const Knots& knots, double regularisation) {
     riccati_.expand(knots.data(t), knots.structure(t), out_.Vxx[t + 1], shifted_, Vxx, Qxu, Quu, Vx, Qu);
     Quu.diagonal().array() += regularisation;
     Vxx.diagonal().array() += regularisation;
-    add_hinges(stage, Vxx, Qxu, Quu, Vx, Qu);
+    add_penalties(stage, Vxx, Qxu, Quu, Vx, Qu);
     out_.Qx[t] = Vx;
     out_.K[t].resize(Qu.size(), Vx.size());
     out_.k[t].resize(Qu.size());
@@ -48,8 +48,8 @@ bool StageRiccati::backward(const Knots& knots, double regularisation) {
   return true;
 }
 
-void StageRiccati::add_hinges(Stage& stage, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu) {
-  const Index ndx = Qx.size(), nu = Qu.size(), most = stage.gradients.cols() + stage.hinges.size();
+void StageRiccati::add_penalties(Stage& stage, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu) {
+  const Index ndx = Qx.size(), nu = Qu.size(), most = stage.gradients.cols() + stage.penalties.size();
   if (most == 0) return;
   auto columns = columns_(ndx + nu, most), weighted = weighted_(ndx + nu, most);
   if (slopes_.size() < most) slopes_.resize(most);
@@ -66,29 +66,27 @@ void StageRiccati::add_hinges(Stage& stage, Matrix& Qxx, Matrix& Qxu, Matrix& Qu
     const double weight = Quu.diagonal().mean() / gradient.tail(nu).squaredNorm();
     gather(gradient, weight * stage.exact_values[i], weight);
   }
-  const double* last = nullptr;
-  for (Hinge& hinge : stage.hinges) {
-    if (hinge.kind == Hinge::kBound && hinge.weight == 0) {
-      hinge.compliance = 1 / std::abs(Quu.diagonal()[hinge.coordinate - ndx]);
-      hinge.weight = kBoundStiffness / hinge.compliance;
-      hinge.curvature = hinge.on * hinge.weight;
-      hinge.slope = hinge.curvature * hinge.value;
-    }
+  for (Penalty& penalty : stage.bounds()) {
+    if (penalty.weight > 0) break;
+    penalty.compliance = 1 / std::abs(Quu.diagonal()[penalty.coordinate - ndx]);
+    penalty.weight = kBoundStiffness / penalty.compliance;
+    penalty.hold(penalty.on);
   }
-  for (const Hinge& hinge : stage.hinges) {
-    const double slope = hinge.sign * (hinge.slope - hinge.held_slope), curvature = hinge.curvature - hinge.held_curvature;
+  const double* last = nullptr;
+  for (const Penalty& penalty : stage.penalties) {
+    const double slope = penalty.sign * (penalty.slope - penalty.held_slope), curvature = penalty.curvature - penalty.held_curvature;
     if (slope == 0 && curvature == 0) continue;
-    if (hinge.gradient && hinge.gradient == last) {
+    if (penalty.gradient && penalty.gradient == last) {
       weighted.col(count - 1) += curvature * columns.col(count - 1);
       slopes_[count - 1] += slope;
-    } else if (hinge.gradient) {
-      gather(Eigen::Map<const Vector>(last = hinge.gradient, ndx + nu), slope, curvature);
-    } else if (hinge.coordinate < ndx) {
-      Qx[hinge.coordinate] += slope;
-      Qxx.diagonal()[hinge.coordinate] += curvature;
+    } else if (penalty.gradient) {
+      gather(Eigen::Map<const Vector>(last = penalty.gradient, ndx + nu), slope, curvature);
+    } else if (penalty.coordinate < ndx) {
+      Qx[penalty.coordinate] += slope;
+      Qxx.diagonal()[penalty.coordinate] += curvature;
     } else {
-      Qu[hinge.coordinate - ndx] += slope;
-      Quu.diagonal()[hinge.coordinate - ndx] += curvature;
+      Qu[penalty.coordinate - ndx] += slope;
+      Quu.diagonal()[penalty.coordinate - ndx] += curvature;
     }
   }
   if (count == 0) return;
@@ -150,7 +148,8 @@ void StageRiccati::forward(const Knots& knots) {
     product_.setZero(ndx);
     dense::add_product(product_, 1, data.Lxx, dx);
     if (nu > 0) {
-      du = -out_.k[t] - out_.K[t].lazyProduct(dx);
+      du = -out_.k[t];
+      dense::add_transposed_product(du.data(), -1, out_.K[t].transpose(), dx.data());
       dense::add_product(product_, 2, data.Lxu, du);
       slope += data.Lu.dot(du);
       curvature += data.Luu.lazyProduct(du).dot(du);
@@ -169,12 +168,12 @@ void StageRiccati::forward(const Knots& knots) {
   }
 }
 
-// A hinge's compliance is its variance if the model is read as minus the logarithm of a Gaussian density.
+// A penalty's compliance is its variance if the model is read as minus the logarithm of a Gaussian density.
 void StageRiccati::measure_compliances(const Knots& knots) {
   const Index ndx = gaps_[0].size();
   Matrix states = Matrix::Zero(ndx, ndx), joint, controls, dynamics;
   std::vector<double> largest;
-  const auto slot = [](const Hinge& hinge) { return std::size_t(2 * hinge.index + (hinge.kind == Hinge::kEquality)); };
+  const auto slot = [](const Penalty& penalty) { return std::size_t(2 * penalty.index + (penalty.kind == Penalty::kEquality)); };
   for (std::size_t t = 0; t < stages_.size(); ++t) {
     Stage& stage = stages_[t];
     const Index nu = stage.step.size() - ndx;
@@ -188,14 +187,13 @@ void StageRiccati::measure_compliances(const Knots& knots) {
       dense::add_product(controls, -1, joint.bottomLeftCorner(nu, ndx), out_.K[t].transpose());
       joint.bottomRightCorner(nu, nu) = controls;
     }
-    for (Hinge& hinge : stage.hinges) {
-      if (!hinge.general()) continue;
-      const Eigen::Map<const Vector> gradient(hinge.gradient, ndx + nu);
+    for (Penalty& penalty : stage.constraints()) {
+      const Eigen::Map<const Vector> gradient(penalty.gradient, ndx + nu);
       product_.setZero(ndx + nu);
       dense::add_product(product_, 1, joint, gradient);
-      hinge.compliance = product_.dot(gradient);
-      largest.resize(std::max(largest.size(), slot(hinge) + 1));
-      largest[slot(hinge)] = std::max(largest[slot(hinge)], hinge.compliance);
+      penalty.compliance = product_.dot(gradient);
+      largest.resize(std::max(largest.size(), slot(penalty) + 1));
+      largest[slot(penalty)] = std::max(largest[slot(penalty)], penalty.compliance);
     }
     if (t + 1 == stages_.size()) break;
     dynamics.resize(ndx, ndx + nu);
@@ -209,9 +207,9 @@ void StageRiccati::measure_compliances(const Knots& knots) {
     dense::mirror(states);
   }
   for (Stage& stage : stages_) {
-    for (Hinge& hinge : stage.hinges) {
-      // No control reaches a hinge without compliance, such as one on the first state.
-      if (hinge.general() && hinge.compliance > 0) hinge.compliance = std::max(hinge.compliance, kLeastCompliance * largest[slot(hinge)]);
+    for (Penalty& penalty : stage.constraints()) {
+      // No control reaches a penalty without compliance, such as one on the first state.
+      if (penalty.compliance > 0) penalty.compliance = std::max(penalty.compliance, kLeastCompliance * largest[slot(penalty)]);
     }
   }
 }

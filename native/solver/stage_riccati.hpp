@@ -1,4 +1,4 @@
-// The Riccati recursion over stages: it minimises the knots' quadratic models plus a quadratic for each hinge, subject
+// The Riccati recursion over stages: it minimises the knots' quadratic models plus a quadratic for each penalty, subject
 // to the linearised dynamics and to the equalities that the controls can hold.
 #pragma once
 
@@ -19,11 +19,11 @@ class StageRiccati {
   StageRiccati(std::vector<Stage>& stages, const std::vector<Vector>& gaps, ValueFunctions out)
       : stages_(stages), gaps_(gaps), out_(out) {}
 
-  // Finds the gains, each stage's step and each hinge's change. False if the model is not convex. A bound that has no
+  // Finds the gains, each stage's step and each penalty's change. False if the model is not convex. A bound that has no
   // weight yet gets one here, from the curvature in its control.
   bool pass(const Knots& knots, double regularisation);
 
-  // Sets the compliance of each constraint's hinge, after a pass in which none was on.
+  // Sets the compliance of each constraint's penalty, after a pass in which none was on.
   void measure_compliances(const Knots& knots);
 
   // The knots' own quadratic models change by `slope` a + `curvature` a^2 / 2 over a share a of the step.
@@ -32,7 +32,7 @@ class StageRiccati {
  private:
   bool backward(const Knots& knots, double regularisation);
   void forward(const Knots& knots);
-  void add_hinges(Stage& stage, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu);
+  void add_penalties(Stage& stage, Matrix& Qxx, Matrix& Qxu, Matrix& Quu, Vector& Qx, Vector& Qu);
   bool eliminate(Stage& stage, std::size_t t);
 
   std::vector<Stage>& stages_;

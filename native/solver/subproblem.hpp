@@ -1,7 +1,7 @@
 // The quadratic program of one step: the knots' quadratic models, in which barriers, bounds and constraints stay
 // one-sided.
 //
-// Each pass guesses which hinges are on, and the next corrects the guess. From a warm start that takes one pass or a
+// Each pass guesses which penalties are on, and the next corrects the guess. From a warm start that takes one pass or a
 // few. Where the guesses do not settle, an interior-point method takes over.
 #pragma once
 
@@ -24,12 +24,12 @@ class Subproblem {
   // False if the model is not convex.
   bool solve(const Knots& knots, const Settings& settings);
 
-  // The merit is the cost plus a penalty on the constraints. This is the model's change of it, over a share of the step.
+  // The merit is the cost plus a price for breaking the constraints. This is the model's change of it, over a share of the step.
   double change(double length) const;
 
-  // The model's penalty after a share of the step, and the true one of a knot that has been evaluated.
-  double penalty(double length) const;
-  double penalty(std::size_t t, const crocoddyl::ActionDataAbstract& data) const;
+  // The model's price after a share of the step, and the true one of a knot that has been evaluated.
+  double price(double length) const;
+  double price(std::size_t t, const crocoddyl::ActionDataAbstract& data) const;
 
   std::vector<Stage> stages;  // the terminal knot's is the last
   double unsettled = 0;       // an estimate of what further passes would have gained
@@ -39,21 +39,22 @@ class Subproblem {
   template <class Visit>
   void each(Visit&& visit) {
     for (Stage& stage : stages) {
-      for (Hinge& hinge : stage.hinges) visit(hinge);
+      for (Penalty& penalty : stage.penalties) visit(penalty);
     }
   }
 
   bool pass(const Knots& knots);
   bool weigh_constraints(const Knots& knots, bool& any_on);
-  bool switch_hinges();
+  bool measure_error(bool guessed);
   bool follow_central_path(const Knots& knots);
   double cost_change(double length) const;
-  double hinge_penalty(const Hinge& hinge, double value) const;
+  double price_of(const Penalty& penalty, double value) const;
   double negligible() const;
 
   StageRiccati riccati_;
   Settings settings_;
-  double steepest_ = 0;  // where the penalty turns from quadratic to linear, as the root of twice its value
+  double whole_change_ = 0;  // of the cost, over the last pass's step
+  double steepest_ = 0;  // where the price turns from quadratic to linear, as the root of twice its value
 };
 
 }  // namespace motionmem
