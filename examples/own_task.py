@@ -10,7 +10,8 @@ import numpy as np
 
 import motionmem as mm
 
-DT, KNOTS = 0.1, 30  # s
+DT = 0.1  # s
+KNOTS = 30
 RADIUS, MARGIN = 0.5, 0.1  # m. The cost is soft, so it begins a margin before the disc does.
 EFFORT, OBSTACLE, ARRIVAL = 0.1, 1e3, 1e3  # weights
 A = np.eye(4) + DT * np.eye(4, k=2)
@@ -22,21 +23,26 @@ class Knot(crocoddyl.ActionModelAbstract):
 
     def __init__(self, goal: np.ndarray, pull: float) -> None:
         super().__init__(crocoddyl.StateVector(4), 2)
-        self.target, self.pull = np.append(goal, [0, 0]), pull
+        self.target = np.append(goal, [0, 0])
+        self.pull = pull
 
     def calc(self, data: crocoddyl.ActionDataAbstract, x: np.ndarray, u: np.ndarray | None = None) -> None:
         u = np.zeros(2) if u is None else u  # the terminal knot has no control
-        miss, depth = x - self.target, max(RADIUS + MARGIN - np.hypot(x[0], x[1]), 0)
+        miss = x - self.target
+        depth = max(RADIUS + MARGIN - np.hypot(x[0], x[1]), 0)
         data.xnext = A @ x + B @ u
         data.cost = (self.pull * miss @ miss + EFFORT * u @ u + OBSTACLE * depth**2) / 2
 
     def calcDiff(self, data: crocoddyl.ActionDataAbstract, x: np.ndarray, u: np.ndarray | None = None) -> None:
         distance = np.hypot(x[0], x[1]) + 1e-12
-        depth, outward = max(RADIUS + MARGIN - distance, 0), x * [1, 1, 0, 0] / distance
+        depth = max(RADIUS + MARGIN - distance, 0)
+        outward = x * [1, 1, 0, 0] / distance
         data.Lx = self.pull * (x - self.target) - OBSTACLE * depth * outward
         data.Lxx = self.pull * np.eye(4) + OBSTACLE * (depth > 0) * np.outer(outward, outward)
         if u is not None:
-            data.Fx, data.Fu, data.Lu, data.Luu = A, B, EFFORT * u, EFFORT * np.eye(2)
+            data.Fx, data.Fu = A, B
+            data.Lu = EFFORT * u
+            data.Luu = EFFORT * np.eye(2)
 
 
 class RoundTheDisc(mm.Task):
@@ -64,8 +70,9 @@ def main() -> None:
 
     # Or take only the guess, for a solver of your own.
     guess = memory.warm_start(query)
-    solver = crocoddyl.SolverFDDP(task.problem(query))
-    solver.solve(list(guess.xs), list(guess.us), 20, False)  # False: a guess may have gaps, for the solver to close
+    problem = task.problem(query)
+    solver = crocoddyl.SolverFDDP(problem)
+    solver.solve(list(guess.xs), guess.controls_for(problem), 20, False)  # False: a guess may have gaps
     found = mm.Trajectory(solver.xs.tolist(), solver.us.tolist(), guess.dts)
     print(f"Your solver: valid {task.solved(query, found)}, cost {solver.cost:.2f}")
 

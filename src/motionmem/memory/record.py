@@ -49,6 +49,7 @@ class Trial(_Record):
         recipe: The one that was tried.
         work: The mean of all that recall, DDP and the checks spent on a query, in iterations; None unless the solves
             ran until they converged.
+        median_work: The median of the same.
     """
 
     model: str
@@ -61,6 +62,7 @@ class Trial(_Record):
     fit_seconds: float = 0.0
     recipe: Recipe = Recipe()
     work: float | None = None
+    median_work: float | None = None
 
 
 class Training(_Record):

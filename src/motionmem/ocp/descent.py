@@ -17,6 +17,7 @@ from motionmem.ocp.model_errors import ErrorTrap
 from motionmem.ocp.validity import Defects
 
 REGULARISATION = 1e-9
+PATIENCE = 5  # iterations of a restarted solver that may pass without bringing the iterate nearer to feasible
 
 
 class Step(NamedTuple):
@@ -165,21 +166,29 @@ class _CallbackDescent(Descent):
         return Step(trajectory, solver.cost, infeasibility, abs(solver.stop), left, None)
 
 
+class _Nearest(NamedTuple):
+    """The iterate that came nearest to being feasible."""
+
+    infeasibility: float
+    iteration: int
+    trajectory: Trajectory
+
+
 class _RestartingDescent(Descent):
     """Calls any solver for one iteration at a time, and reads nothing of it but the iterate.
 
     Such a solver may stop with gaps that are small to it and too large for validity, and may know no control bounds.
-    If it stops on a flawed iterate, motionmem's own solver goes on from there.
+    If it stops or stalls on a flawed iterate, motionmem's own solver goes on from the least flawed one.
     """
 
     def run(self, watcher: Watcher, feasible: bool, most: int) -> bool:
         solver = self.solver
         trajectory = self.guess
         before = np.inf
+        nearest = _Nearest(np.inf, 0, trajectory)
         for done in range(most):
-            previous = trajectory
             with ErrorTrap():
-                solver.solve(list(previous.xs), previous.controls_for(solver.problem), 1, False, REGULARISATION)
+                solver.solve(list(trajectory.xs), trajectory.controls_for(solver.problem), 1, False, REGULARISATION)
             trajectory = Trajectory(*_native.iterate(solver), self.guess.dts)
             if not validity.is_finite(trajectory):
                 return False
@@ -187,8 +196,10 @@ class _RestartingDescent(Descent):
             self.work += work.ITERATION + work.EVALUATION
             infeasibility = defects.infeasibility(self.slack)
             fall = abs(before - cost)
-            if infeasibility and (trajectory == previous or fall < watcher.tolerance() * abs(cost)):
-                return self._finish(trajectory, watcher, most - done)
+            if infeasibility <= nearest.infeasibility:
+                nearest = _Nearest(infeasibility, done, trajectory)
+            if infeasibility and (fall <= watcher.tolerance() * abs(cost) or done - nearest.iteration >= PATIENCE):
+                return self._finish(nearest.trajectory, watcher, most - done)
             before = cost
             left = np.inf if infeasibility else fall
             if watcher.should_stop(Step(trajectory, cost, infeasibility, fall, left, defects)):

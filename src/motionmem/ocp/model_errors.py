@@ -20,6 +20,7 @@ _KINDS = ("Action", "DifferentialAction", "Cost", "Residual", "Activation", "Act
 _BASES = [getattr(crocoddyl, f"{kind}ModelAbstract") for kind in _KINDS]
 _NATIVE = ("crocoddyl", "libcrocoddyl", "motionmem.")
 _OUTPUTS = {"calc": ("xnext", "xout"), "calcDiff": ("Lx", "Lxx", "Fx", "Fu", "Lu", "Luu", "Lxu", "Rx", "Ru")}
+_native_classes: set[type] = set()
 _well_shaped: set[tuple[type, str, int]] = set()
 
 
@@ -35,7 +36,8 @@ class ErrorTrap:
 
     def __enter__(self) -> "ErrorTrap":
         self.error: BaseException | None = None
-        self._outer, _current.trap = _current.trap, self
+        self._outer = _current.trap
+        _current.trap = self
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -46,7 +48,9 @@ class ErrorTrap:
 
 def wrap_python_models() -> None:
     """Wrap the Python-derived model classes that have been defined since the last call."""
-    classes = [each for base in _BASES for each in base.__subclasses__() if not each.__module__.startswith(_NATIVE)]
+    found = set().union(*(base.__subclasses__() for base in _BASES)) - _native_classes
+    _native_classes.update(each for each in found if each.__module__.startswith(_NATIVE))
+    classes = list(found - _native_classes)
     for each in classes:
         classes += each.__subclasses__()
         for name in "calc", "calcDiff":
@@ -64,7 +68,7 @@ def _wrap(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _inherit(name: str, derived: type) -> Callable[..., Any]:
-    """Like `_wrap` for Crocoddyl's own method. Holding on to that would stop the class from pickling for a worker."""
+    """Like `_wrap`, for a method inherited from Crocoddyl. It is looked up at each call, so that the class pickles."""
     base = next(each for each in derived.__mro__ if name in vars(each))
 
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
@@ -98,7 +102,7 @@ def _call(name: str, method: Callable[..., Any], arguments: tuple[Any, ...], key
 
 
 def _check_shapes(name: str, method: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-    """Call a method. Crocoddyl lets it give its data an array of any shape, and then reads past the end."""
+    """Call a method, and refuse an output of the wrong shape, past whose end Crocoddyl would read."""
     model, data = arguments[:2]
     fields = _OUTPUTS[name] if len(arguments) > 3 else set(_OUTPUTS[name]) & {"Lx", "Lxx"}
     before = {field: np.array(getattr(data, field)) for field in fields if hasattr(data, field)}

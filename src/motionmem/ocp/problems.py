@@ -34,11 +34,10 @@ def use_one_thread(problem: crocoddyl.ShootingProblem) -> None:
 def time_steps(problem: crocoddyl.ShootingProblem) -> Array:
     """Return each knot's `dt`, s. Without one, a knot lasts 1, or 0 if it has no controls, like an impact."""
     steps = _native.integration_steps(problem)[0]
-    if len(others := np.flatnonzero(np.isnan(steps))):
-        models = problem.runningModels.tolist()
-        for k in others.tolist():
-            dt = getattr(models[k], "dt", None)
-            steps[k] = dt if isinstance(dt, numbers.Real) else models[k].nu > 0
+    models = problem.runningModels
+    for k in np.flatnonzero(np.isnan(steps)).tolist():
+        dt = getattr(model := models[k], "dt", None)
+        steps[k] = dt if isinstance(dt, float | numbers.Real) else model.nu > 0
     return steps
 
 
@@ -88,5 +87,6 @@ def resample(state: crocoddyl.StateAbstract, trajectory: Trajectory, knots: int)
 
 def twin(problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
     """Return another problem on the same models and data, whose thread count is its own."""
-    models, datas = problem.runningModels.tolist(), problem.runningDatas.tolist()
+    models = problem.runningModels.tolist()
+    datas = problem.runningDatas.tolist()
     return crocoddyl.ShootingProblem(problem.x0, models, problem.terminalModel, datas, problem.terminalData)

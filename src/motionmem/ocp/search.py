@@ -133,7 +133,7 @@ class _Searcher(Watcher):
         return feasible
 
     def note_standstill(self) -> None:
-        """The solver gave up, or found no slope at all. Either way it has spent an iteration and will not move."""
+        """Count the iteration in which the solver gave up or found no slope."""
         result = self.result
         result.iterations += 1
         result.costs.append(result.costs[-1])
@@ -171,7 +171,7 @@ class _Searcher(Watcher):
 
     def is_valid(self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory, defects: Defects | None) -> bool:
         return (
-            validity.is_finite(trajectory)
+            (defects is not None or validity.is_finite(trajectory))
             and self.task.solved(self.query, trajectory)
             and self.flaw_of(problem, trajectory, defects) is None
         )
@@ -187,7 +187,7 @@ class _Searcher(Watcher):
         return self.result.iterations >= (min(self.cap, self.refine_until) if self.result.first else self.cap)
 
     def converged(self, step: Step) -> bool:
-        """Whether next to nothing is left to gain, or the last three steps together delivered no more."""
+        """Return whether next to nothing is left to gain, or the last three steps together delivered no more."""
         little = self.tolerance() * abs(step.cost) + 1e-12
         if step.left < little:
             return True
@@ -196,7 +196,7 @@ class _Searcher(Watcher):
         return self.trail[-4][0] - step.cost < little
 
     def should_move_on(self, step: Step) -> bool:
-        """For a guess with no valid iterate: whether to go on from its retiming, or from the next guess."""
+        """Return whether to leave a guess that has no valid iterate, for its retiming or for the next guess."""
         if self.trail[-1][1] == 0 and self.retimings < RETIMINGS:
             self.successor = self.task.retime_guess(self.query, step.trajectory)
             if self.successor is not None:
@@ -208,7 +208,8 @@ class _Searcher(Watcher):
             return True
         patience = self.task.candidate_patience
         if len(self.trail) > patience:
-            (cost, gap), (old_cost, old_gap) = self.trail[-1], self.trail[-1 - patience]
+            (cost, gap) = self.trail[-1]
+            (old_cost, old_gap) = self.trail[-1 - patience]
             if old_cost - cost < PROGRESS * abs(cost) and gap >= (1 - PROGRESS) * old_gap:
                 self.successor = next(self.guesses, None)
                 self.retimings = self.retimings if self.successor is None else 0
@@ -228,7 +229,9 @@ class _Searcher(Watcher):
         """Make a trajectory the best if it is valid and costs at most `most`. `step` is the one that led to it."""
         assert self.result.first
         if step and step.defects:
-            problem, cost, defects = self.problem, step.cost, step.defects
+            problem = self.problem
+            cost = step.cost
+            defects = step.defects
         else:
             problem = self.problem_for(trajectory)
             cost, defects = validity.examine(problem, trajectory)

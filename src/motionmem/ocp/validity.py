@@ -67,9 +67,9 @@ def flaw_of(
 
     Args:
         tolerance: By how much h and g may be broken, on any knot.
-        defects: The trajectory's, if the knots have just been evaluated on it.
+        defects: The trajectory's, if it is finite and the knots have been evaluated on it.
     """
-    if not is_finite(trajectory):
+    if defects is None and not is_finite(trajectory):
         return "it is not finite"
     first = trajectory.xs[0]
     # Two quaternions stand for one rotation, so unequal numbers need the state's own measure.

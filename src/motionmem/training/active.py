@@ -98,10 +98,11 @@ def _hardest(dataset: Dataset, count: int, probes: int, vary: bool, pool: Worker
 
 
 def _probe(task: Task, examination: _Examination, number: int) -> tuple[Query, tuple[int, float]] | None:
-    """A fresh query, and how hard it is: the iterations to valid, then its novelty. None if the task refuses it."""
+    """Return a fresh query with its iterations to valid and its novelty, or None if the task refuses it."""
     if examination.memory is None:
         examination.memory = unpack(task, *examination.packed)
-    checked, originals = checked_task(examination.memory), examination.originals
+    checked = checked_task(examination.memory)
+    originals = examination.originals
     rng = np.random.default_rng([*examination.entropy, number])
     query = checked.vary_query(originals[int(rng.integers(len(originals)))], rng) if originals else checked.sample(rng)
     try:

@@ -17,7 +17,8 @@ class BackgroundFitter:
     """Fits one network after another. Leaving the block drops those that are not done."""
 
     def __enter__(self) -> Self:
-        self._child, self._relay = Child(_serve), ThreadPoolExecutor(1)
+        self._child = Child(_serve)
+        self._relay = ThreadPoolExecutor(1)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -25,7 +26,7 @@ class BackgroundFitter:
         self._relay.shutdown(cancel_futures=True)
 
     def fit(self, features: Array, codes: Array, seed: int) -> Future[Fitted | None]:
-        """The result is None if the process failed. Fitting again in this one then gives the network, or the cause."""
+        """Begin to fit a network. The future gives None if the process failed, and the caller then fits it itself."""
         return self._relay.submit(self._ask, features, codes, seed)
 
     def _ask(self, *arguments: object) -> Fitted | None:
@@ -38,7 +39,8 @@ class BackgroundFitter:
 
 def _serve(connection: Connection) -> None:
     while True:
-        arguments, started = connection.recv(), time.perf_counter()
+        arguments = connection.recv()
+        started = time.perf_counter()
         try:
             connection.send((Network.fit(*arguments), time.perf_counter() - started))
         except Exception:

@@ -27,7 +27,8 @@ class _Canonical(LazySequence[Sample]):
     """Samples whose trajectories are in the form that regressors learn."""
 
     def __init__(self, task: CheckedTask, samples: Sequence[Sample]) -> None:
-        self._task, self._samples = task, samples
+        self._task = task
+        self._samples = samples
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -55,13 +56,15 @@ class TrainingSet:
     def prepare(cls, task: CheckedTask, samples: Sequence[Sample], seed: int) -> "TrainingSet":
         size = len(task.query_features(samples[0].query))
         encoding = Encoding.fit(task.state, _Canonical(task, samples))
-        features, codes = np.empty((len(samples), size)), np.empty((len(samples), len(encoding.components)))
+        features = np.empty((len(samples), size))
+        codes = np.empty((len(samples), len(encoding.components)))
         for row, (query, trajectory) in enumerate(_Canonical(task, samples)):
-            features[row], codes[row] = task.query_features(query, size), encoding.encode(task.state, trajectory)
+            features[row] = task.query_features(query, size)
+            codes[row] = encoding.encode(task.state, trajectory)
         return cls(task, samples, features, encoding, codes, seed)
 
     def part(self, rows: np.ndarray) -> "TrainingSet":
-        """The same set on some of its samples."""
+        """Return the same set on some of its samples."""
         chosen = {"samples": [self.samples[row] for row in rows], "features": self.features[rows]}
         return replace(self, **chosen, codes=self.codes[rows], fitted={}, fit_seconds={}, begun={})
 
@@ -93,7 +96,7 @@ class TrainingSet:
         return Memory(self.task, parts)
 
     def routes(self, of: "TrainingSet") -> tuple[int, ...]:
-        """The route that this set's mixture gives to each of the first samples of another; () without a mixture."""
+        """Return the route that this set's mixture gives the first samples of another; () without a mixture."""
         mixture = self.fitted.get("mixture")
         if not isinstance(mixture, Mixture):
             return ()

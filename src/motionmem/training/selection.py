@@ -69,8 +69,9 @@ def select(training_set: TrainingSet, announce: Callable[[str], None], fitter: B
         rest.begin_network(fitter)
         training_set.begin_network(fitter)  # in case it wins
 
-    def badness(trial: Trial) -> float:
-        return _badness(trial, controlled=isinstance(task.task, Controlled))
+    def badness(trial: Trial) -> tuple[bool, float]:
+        loses = any(_loses_to(trial, plain) for plain in trials if plain.recipe == PLAIN_NEAREST)
+        return loses, _badness(trial, controlled=isinstance(task.task, Controlled))
 
     models: list[Model] = [(), *((name,) for name in names), tuple(names)]
     trials: list[Trial] = []
@@ -109,6 +110,11 @@ def _contenders(samples: TrainingSet, model: Model) -> Sequence[Contender]:
 
 def _may_change_solver(task: CheckedTask) -> bool:
     return not task.overrides("make_solver") and not problems.has_constraints(task.problem(task.example))
+
+
+def _loses_to(trial: Trial, other: Trial) -> bool:
+    """Return whether a typical query takes more work than in the other trial, with no more of them solved."""
+    return (trial.median_work or 0) > (other.median_work or 0) and trial.valid <= other.valid
 
 
 def _badness(trial: Trial, controlled: bool) -> float:

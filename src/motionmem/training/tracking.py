@@ -68,7 +68,8 @@ def _warn_of_failure() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _run(job: str, memory: Memory, checkpoint: Path, settings: Row) -> Iterator[Any]:
-    wandb, task = require_wandb(), checked_task(memory).name
+    wandb = require_wandb()
+    task = checked_task(memory).name
     about = {"task": task, "model": memory.model, "samples": len(memory), "version": motionmem.__version__}
     config = {key: str(value) if isinstance(value, Path) else value for key, value in {**settings, **about}.items()}
     with wandb.init(project=os.environ.get("WANDB_PROJECT", "motionmem"), job_type=job, config=config) as run:
@@ -85,7 +86,7 @@ def _log_table(run: Any, name: str, rows: Sequence[Row]) -> None:
 
 
 def _log_curves(run: Any, group: str, names: Sequence[str], points: Sequence[Sequence[float]]) -> None:
-    """Each column against the first."""
+    """Log each column as a curve against the first."""
     keys = [f"{group}/{name}" for name in names]
     for key in keys[1:]:
         run.define_metric(key, step_metric=keys[0])
@@ -94,5 +95,5 @@ def _log_curves(run: Any, group: str, names: Sequence[str], points: Sequence[Seq
 
 
 def _cell(value: Any) -> Any:
-    """A figure that was never reached is empty."""
+    """Return the value for a table, or None for a figure that is not finite."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
