@@ -27,12 +27,15 @@ class Knot(crocoddyl.ActionModelAbstract):
 
     def __init__(self, goal: np.ndarray, pull: float) -> None:
         super().__init__(crocoddyl.StateVector(3), 2)
-        self.goal, self.pull = goal, pull
-        self.u_lb, self.u_ub = np.array([-0.5, -2.0]), np.array([2.0, 2.0])
+        self.goal = goal
+        self.pull = pull
+        self.u_lb = np.array([-0.5, -2.0])
+        self.u_ub = np.array([2.0, 2.0])
 
     def calc(self, data: crocoddyl.ActionDataAbstract, x: np.ndarray, u: np.ndarray | None = None) -> None:
         u = np.zeros(2) if u is None else u
-        miss, depths = x - self.goal, intrusion(x)[0]
+        miss = x - self.goal
+        depths = intrusion(x)[0]
         data.xnext = x + DT * np.array([u[0] * np.cos(x[2]), u[0] * np.sin(x[2]), u[1]])
         data.cost = (self.pull * miss @ miss + EFFORT * u @ u + OBSTACLE * depths @ depths) / 2
 
@@ -41,10 +44,12 @@ class Knot(crocoddyl.ActionModelAbstract):
         data.Lx = self.pull * (x - self.goal) + OBSTACLE * depths @ J
         data.Lxx = self.pull * np.eye(3) + OBSTACLE * J.T @ J
         if u is not None:
-            cos, sin = np.cos(x[2]), np.sin(x[2])
+            cos = np.cos(x[2])
+            sin = np.sin(x[2])
             data.Fx = np.array([[1, 0, -DT * u[0] * sin], [0, 1, DT * u[0] * cos], [0, 0, 1]])
             data.Fu = DT * np.array([[cos, 0], [sin, 0], [0, 1]])
-            data.Lu, data.Luu = EFFORT * u, EFFORT * np.eye(2)
+            data.Lu = EFFORT * u
+            data.Luu = EFFORT * np.eye(2)
 
 
 class Parking(mm.Task):

@@ -16,7 +16,9 @@ class Cart(Task):
     recommended_samples = 5
 
     def __init__(self, weight=10.0, reach=0.6, delay=0.0):
-        self.weight, self.reach, self.delay = weight, reach, delay
+        self.weight = weight
+        self.reach = reach
+        self.delay = delay
         self.model = crocoddyl.ActionModelUnicycle()
         self.model.costWeights = np.array([weight, 1.0])
 

@@ -38,14 +38,16 @@ CUP = np.array([[-0.7, 0.8], [0.3, 0.8], [0.3, -0.8], [-0.7, -0.8]])
 
 def from_cup(points):
     """The offset of each point from each of the cup's three sides."""
-    offsets, sides = points[..., None, :] - CUP[:-1], np.diff(CUP, axis=0)
+    offsets = points[..., None, :] - CUP[:-1]
+    sides = np.diff(CUP, axis=0)
     return offsets - np.clip((offsets * sides).sum(-1) / (sides**2).sum(-1), 0, 1)[..., None] * sides
 
 
 class CupKnot(crocoddyl.DifferentialActionModelAbstract):
     def __init__(self, goal, pull, drag):
         super().__init__(crocoddyl.StateVector(4), 2, 1)
-        self.target, self.weights = np.append(goal, [0, 0]), np.repeat([pull, drag], 2)
+        self.target = np.append(goal, [0, 0])
+        self.weights = np.repeat([pull, drag], 2)
 
     def intrusion(self, x):
         offsets = from_cup(x[:2])
@@ -62,7 +64,9 @@ class CupKnot(crocoddyl.DifferentialActionModelAbstract):
         data.Lx = self.weights * (x - self.target) + residual @ jacobian
         data.Lxx = np.diag(self.weights) + jacobian.T @ jacobian
         if u is not None:
-            data.Fu, data.Lu, data.Luu = np.eye(2), u, np.eye(2)
+            data.Fu = np.eye(2)
+            data.Lu = u
+            data.Luu = np.eye(2)
 
 
 class Cup(mm.Task):
@@ -96,7 +100,9 @@ class PendulumKnot(crocoddyl.ActionModelAbstract):
 
     def __init__(self, weight):
         super().__init__(crocoddyl.StateVector(2), 1)
-        self.weight, self.u_lb, self.u_ub = weight, np.array([-3.3]), np.array([3.3])
+        self.weight = weight
+        self.u_lb = np.array([-3.3])
+        self.u_ub = np.array([3.3])
 
     def calc(self, data, x, u=None):
         torque = 0 if u is None else u[0]
@@ -105,11 +111,14 @@ class PendulumKnot(crocoddyl.ActionModelAbstract):
         data.cost = self.weight * (1 + np.cos(x[0]) + 0.1 * x[1] ** 2) + 0.01 * torque**2
 
     def calcDiff(self, data, x, u=None):
-        data.Lx, data.Lxx = self.weight * np.array([-np.sin(x[0]), 0.2 * x[1]]), self.weight * np.diag([1, 0.2])
+        data.Lx = self.weight * np.array([-np.sin(x[0]), 0.2 * x[1]])
+        data.Lxx = self.weight * np.diag([1, 0.2])
         if u is not None:
             slope = -0.08 * 9.81 * np.cos(x[0])
-            data.Fx, data.Fu[:] = np.array([[1 + 0.08 * slope, 0.08], [slope, 1]]), [0.08**2, 0.08]
-            data.Lu[:], data.Luu[:] = 0.02 * u, 0.02
+            data.Fx = np.array([[1 + 0.08 * slope, 0.08], [slope, 1]])
+            data.Fu[:] = [0.08**2, 0.08]
+            data.Lu[:] = 0.02 * u
+            data.Luu[:] = 0.02
 
 
 class Pendulum(mm.Task):

@@ -46,7 +46,8 @@ def test_resampling_keeps_the_path_and_its_timing(rng, old, new):
 @quick
 @given(generators, knot_counts, st.integers(2, 5))
 def test_refining_and_coarsening_again_changes_nothing(rng, knots, factor):
-    motion, state = wander(rng, knots, 3, 2), crocoddyl.StateVector(3)
+    motion = wander(rng, knots, 3, 2)
+    state = crocoddyl.StateVector(3)
     back = resample(state, resample(state, motion, factor * knots), knots)
     for name in "xs", "us", "dts":
         np.testing.assert_allclose(getattr(back, name), getattr(motion, name), atol=1e-9)
@@ -70,7 +71,8 @@ def test_resampling_follows_a_screw_whatever_the_quaternions_signs(rng, old, new
 @quick
 @given(generators, knot_counts)
 def test_bending_moves_the_ends_and_leaves_the_middle(rng, knots):
-    guess, x0 = wander(rng, knots, 3, 2), rng.uniform(-2, 2, 3)
+    guess = wander(rng, knots, 3, 2)
+    x0 = rng.uniform(-2, 2, 3)
     to_origin = crocoddyl.ActionModelUnicycle()
     bent = bend(crocoddyl.ShootingProblem(x0, [to_origin] * knots, to_origin), guess)
     np.testing.assert_allclose(bent.xs[0], x0, atol=1e-12)
@@ -93,7 +95,8 @@ def arm(request, tmp_path_factory):
 @quick
 @given(generators, st.lists(knot_counts, min_size=1, max_size=4), st.sampled_from([0.0, 0.5]))
 def test_an_arms_guesses_fit_the_query_whatever_was_recalled(arm, rng, horizons, speed):
-    drawn, robot = arm.sample(rng), arm.arm.robot
+    drawn = arm.sample(rng)
+    robot = arm.arm.robot
     query = mm.Query([*drawn.x0[:3], *rng.uniform(-speed, speed, 3)], drawn.goal)
     guesses = list(arm.rank_guesses(query, [wander(rng, knots, 6, 3) for knots in horizons]))
     assert guesses

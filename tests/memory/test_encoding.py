@@ -9,10 +9,12 @@ from motionmem.motion import Query, Sample, Trajectory
 def test_rotations_survive_whatever_their_quaternions_sign_and_knots():
     model = pin.Model()
     model.addJoint(0, pin.JointModelFreeFlyer(), pin.SE3.Identity(), "root")
-    state, rng = crocoddyl.StateMultibody(model), np.random.default_rng(0)
+    state = crocoddyl.StateMultibody(model)
+    rng = np.random.default_rng(0)
 
     def screw(knots):
-        x0, rate = state.integrate(state.zero(), rng.normal(size=12)), 0.5 * rng.normal(size=12)
+        x0 = state.integrate(state.zero(), rng.normal(size=12))
+        rate = 0.5 * rng.normal(size=12)
         xs = np.array([state.integrate(x0, share * rate) for share in np.linspace(0, 1, knots + 1)])
         xs[:, 3:7] *= rng.choice([-1, 1], (knots + 1, 1))
         return Sample(Query(xs[0], []), Trajectory(xs, np.tile(rate[:2], (knots, 1)), np.full(knots, 2 / knots)))

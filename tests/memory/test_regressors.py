@@ -26,7 +26,8 @@ def two_routes(rng, n):
 @pytest.mark.parametrize("name", NAMES)
 def test_it_learns_a_smooth_function_repeatably_and_is_plain_arrays(name):
     rng = np.random.default_rng(0)
-    features, fresh = rng.uniform(-1.7, 1.7, (200, 3)), rng.uniform(-1.5, 1.5, (30, 3))
+    features = rng.uniform(-1.7, 1.7, (200, 3))
+    fresh = rng.uniform(-1.5, 1.5, (30, 3))
     fitted, again = (REGRESSORS[name].fit(features, smooth(features), seed=1) for _ in range(2))
     arrays = [getattr(fitted, field.name) for field in dataclasses.fields(fitted)]
     assert all(isinstance(array, np.ndarray) for array in arrays)

@@ -34,7 +34,8 @@ def test_the_guide_quotes_the_example():
 
 @pytest.mark.parametrize("task", [Cup(), RunningGoal(), Pendulum()], ids=lambda task: type(task).__name__)
 def test_the_default_teacher_escapes_where_a_cold_start_is_trapped(task):
-    checked, rng = CheckedTask(task), np.random.default_rng(1)
+    checked = CheckedTask(task)
+    rng = np.random.default_rng(1)
     query = mm.Query([0, 0], []) if isinstance(task, Pendulum) else task.sample(rng)
     assert not search(checked, query, [checked.static_guess(query)], cap=25).best
     trajectory, _ = search(checked, query, checked.teacher_guesses(query, rng), cap=1000, converge=False).best
@@ -44,8 +45,10 @@ def test_the_default_teacher_escapes_where_a_cold_start_is_trapped(task):
 
 def test_a_memory_serves_horizons_that_it_has_not_stored(tmp_path):
     task = RunningGoal()
-    dataset, checked = mm.create_dataset(task, tmp_path), CheckedTask(task)
-    stored, asked = mm.Query([-1.5, 0, 0, 0], [1.6, 0]), mm.Query([-1.8, 0, 0, 0], [1.9, 0])
+    dataset = mm.create_dataset(task, tmp_path)
+    checked = CheckedTask(task)
+    stored = mm.Query([-1.5, 0, 0, 0], [1.6, 0])
+    asked = mm.Query([-1.8, 0, 0, 0], [1.9, 0])
     guesses = checked.teacher_guesses(stored, np.random.default_rng(0))
     dataset.add(stored, search(checked, stored, guesses, cap=1000).best.trajectory)
     memory = mm.train(dataset)
@@ -58,7 +61,8 @@ def test_a_memory_serves_horizons_that_it_has_not_stored(tmp_path):
 
 
 def test_a_recalled_guess_obeys_the_dynamics_and_keeps_its_side_of_the_obstacle(tmp_path_factory):
-    memory, rng = mm.train(disc_dataset(tmp_path_factory), "nearest"), np.random.default_rng(5)
+    memory = mm.train(disc_dataset(tmp_path_factory), "nearest")
+    rng = np.random.default_rng(5)
     queries = [memory.task.sample(rng) for _ in range(10)]
     guesses = [memory.warm_start(query) for query in queries]
     for query, guess in zip(queries, guesses, strict=True):
@@ -67,8 +71,10 @@ def test_a_recalled_guess_obeys_the_dynamics_and_keeps_its_side_of_the_obstacle(
 
 
 def test_following_keeps_the_control_bounds_and_leaves_alone_what_it_cannot_follow():
-    task, query = Pendulum(), mm.Query([0.1, 0], [])
-    problem, dts = task.problem(query), np.ones(60)
+    task = Pendulum()
+    query = mm.Query([0.1, 0], [])
+    problem = task.problem(query)
+    dts = np.ones(60)
     us = 3.3 * np.sign(np.sin(0.1 * np.arange(60)))[:, None]
     xs = replay(task, query, mm.Trajectory(np.zeros((61, 2)), us, dts))
     problem.terminalModel.weight = 0
@@ -87,7 +93,8 @@ def solve_with(model):
             knot = crocoddyl.IntegratedActionModelEuler(model(query.goal, 10, 1), 0.1)
             return crocoddyl.ShootingProblem(query.x0, [knot] * 10, knot)
 
-    checked, query = CheckedTask(Faulty()), mm.Query([-2, 0, 0, 0], [2, 0])
+    checked = CheckedTask(Faulty())
+    query = mm.Query([-2, 0, 0, 0], [2, 0])
     search(checked, query, [mm.Trajectory(np.tile(query.x0, (11, 1)), np.zeros((10, 2)), np.full(10, 0.1))])
 
 

@@ -77,7 +77,8 @@ def test_a_missing_extra_is_said_before_anything_is_read(command, monkeypatch, t
 
 
 def test_without_the_flag_wandb_is_not_imported(dataset, tmp_path):
-    saved, task = str(tmp_path / "saved"), ["--task", SPEC]
+    saved = str(tmp_path / "saved")
+    task = ["--task", SPEC]
     script = f"""
 import sys
 from motionmem.cli import app

@@ -58,7 +58,8 @@ def bend(problem: crocoddyl.ShootingProblem, guess: Trajectory) -> Trajectory:
 
     The middle stays. Where it grazes an obstacle it must go on doing so, or DDP's first step would not see that one.
     """
-    state, xs = problem.terminalModel.state, guess.xs
+    state = problem.terminalModel.state
+    xs = guess.xs
     with ErrorTrap():
         ends = np.array([np.atleast_1d(problem.x0), GoalCost(problem).descend(xs[-1], dampings=(1e-2, 1e-3))])
     start, end = _native.differences(state, xs[[0, -1]], ends)

@@ -17,7 +17,7 @@ OFFERED = 2  # of them, the most that DDP tries
 
 
 def smoothstep(phase: Array) -> Array:
-    """From 0 to 1 with no slope at either end."""
+    """Return a cubic that goes from 0 to 1 with no slope at either end."""
     return phase * phase * (3 - 2 * phase)
 
 
@@ -36,7 +36,7 @@ def line(problem: crocoddyl.ShootingProblem) -> Trajectory:
 def restarts(
     problem: crocoddyl.ShootingProblem, rng: np.random.Generator, solved: Callable[[Trajectory], bool]
 ) -> Iterator[Trajectory]:
-    """The line, then smooth random detours that obey the dynamics, ever bolder.
+    """Yield the line, then smooth random detours that obey the dynamics, ever bolder.
 
     Each round offers its cheapest detours, which favours the unobstructed, and first of all one that is `solved`.
     """
@@ -59,7 +59,7 @@ def restarts(
 
 
 def _detours(steering: Steering, straight: Trajectory, rng: np.random.Generator, boldness: int) -> Sequence[Motion]:
-    """Random motions round the one that would be best if nothing were in the way, the cheapest first."""
+    """Return random motions round the one that would be best if nothing were in the way, the cheapest first."""
     holding = straight.us
     steering.linearise(straight.xs, holding)
     direct = steering.steer(steering.roll(straight.xs, holding), holding, iterations=8)
@@ -73,7 +73,8 @@ def _detours(steering: Steering, straight: Trajectory, rng: np.random.Generator,
 
 
 def _straight(problem: crocoddyl.ShootingProblem, end: Array) -> Trajectory:
-    state, starts = problem.terminalModel.state, np.tile(problem.x0, (problem.T + 1, 1))
+    state = problem.terminalModel.state
+    starts = np.tile(problem.x0, (problem.T + 1, 1))
     offsets = np.outer(smoothstep(np.linspace(0, 1, len(starts))), state.diff(starts[0], end))
     xs = _native.integrals(state, starts, offsets)
     return Trajectory(xs, problems.holding_controls(problem, xs), problems.time_steps(problem))

@@ -22,7 +22,8 @@ class GoalCost:
     """The cost of ending in a state. It counts the last running knot too, where some problems state their goal."""
 
     def __init__(self, problem: crocoddyl.ShootingProblem, running_weight: float = 1.0) -> None:
-        self.state, last = problem.terminalModel.state, problem.T - 1
+        self.state = problem.terminalModel.state
+        last = problem.T - 1
         model = problem.runningModels[last]
         self._terms = [
             (1.0, problem.terminalModel, problem.terminalData, ()),
@@ -35,7 +36,7 @@ class GoalCost:
         return float(sum(weight * data.cost for weight, _, data, _ in self._terms))
 
     def slope(self, x: Array) -> tuple[Array, Array]:
-        """The gradient, and the Hessian made convex. `cost(x)` must be the latest call."""
+        """Return the gradient, and the Hessian made convex. `cost(x)` must be the latest call."""
         for _, model, data, u in self._terms:
             model.calcDiff(data, x, *u)
         gradient = sum(weight * np.atleast_1d(data.Lx) for weight, _, data, _ in self._terms)
@@ -44,7 +45,7 @@ class GoalCost:
         )
 
     def descend(self, x: Array, dampings: Iterable[float] = DAMPINGS) -> Array:
-        """The nearby state that costs least, by a Newton step for each damping."""
+        """Return the nearby state that costs least, by a Newton step for each damping."""
         cost = self.cost(x)
         for damping in dampings:
             gradient, hessian = self.slope(x)
@@ -56,7 +57,8 @@ class GoalCost:
             for length in (1.0, 0.3, 0.1, 0.01):
                 trial = np.atleast_1d(self.state.integrate(x, length * step))
                 if (lower := self.cost(trial)) < cost:
-                    x, cost = trial, lower
+                    x = trial
+                    cost = lower
                     break
             else:
                 break
@@ -76,11 +78,15 @@ class Steering:
     """Iterative LQR on the problem's dynamics, for the controls nearest to wished ones that arrive at an end state."""
 
     def __init__(self, problem: crocoddyl.ShootingProblem, goal: GoalCost, end: Array, nu: int) -> None:
-        self.problem, self.state, self.end, self.nu = problem, goal.state, end, nu
+        self.problem = problem
+        self.state = goal.state
+        self.end = end
+        self.nu = nu
         self.knots = list(zip(problem.runningModels, problem.runningDatas, strict=True))
         self.lower, self.upper = np.zeros((2, problem.T, nu))
         for k, (model, _) in enumerate(self.knots):
-            self.lower[k, : model.nu], self.upper[k, : model.nu] = model.u_lb, model.u_ub
+            self.lower[k, : model.nu] = model.u_lb
+            self.upper[k, : model.nu] = model.u_ub
         goal.cost(end)
         self.arrival = goal.slope(end)[1]
         self.gains = np.zeros((problem.T, nu, problem.ndx))
@@ -89,7 +95,8 @@ class Steering:
         """Improve a motion. The linearisation and the feedback are left fitted to the result."""
         self.linearise(motion.xs, motion.us)
         for _ in range(iterations):
-            merit, step = self._merit(motion, wished), self.respond((wished - motion.us)[None], self.miss(motion.xs))[0]
+            merit = self._merit(motion, wished)
+            step = self.respond((wished - motion.us)[None], self.miss(motion.xs))[0]
             trials = (self.roll(motion.xs, motion.us + length * step[0]) for length in (1.0, 0.4, 0.1, 0.02))
             better = next((trial for trial in trials if self._merit(trial, wished) < 0.99 * merit), None)
             if better is None:
@@ -104,22 +111,29 @@ class Steering:
     def linearise(self, xs: Array, us: Array) -> None:
         """Take the dynamics' derivatives along a motion, and run the Riccati recursion on them."""
         knots, nu, ndx = self.gains.shape
-        self.A, self.B = np.zeros((knots, ndx, ndx)), np.zeros((knots, ndx, nu))
-        self.R, curvatures = np.zeros((knots, nu, nu)), np.zeros_like(self.A)
+        self.A = np.zeros((knots, ndx, ndx))
+        self.B = np.zeros((knots, ndx, nu))
+        self.R = np.zeros((knots, nu, nu))
+        curvatures = np.zeros_like(self.A)
         for k, (model, data) in enumerate(self.knots):
             own = model.nu
             model.calc(data, xs[k], us[k, :own])
             model.calcDiff(data, xs[k], us[k, :own])
-            self.A[k], curvatures[k] = data.Fx, data.Lxx
+            self.A[k] = data.Fx
+            curvatures[k] = data.Lxx
             if own:
-                self.B[k, :, :own], self.R[k, :own, :own] = np.reshape(data.Fu, (ndx, own)), data.Luu
+                self.B[k, :, :own] = np.reshape(data.Fu, (ndx, own))
+                self.R[k, :own, :own] = data.Luu
         self.R = _convex(self.R)
         self.R += (1e-3 * self.R.max() or 1e-6 * self.arrival.max() or 1.0) * np.eye(nu)
         # The flattest knot meets no obstacle, so it shows which departures the problem dislikes everywhere.
         Q = _convex(min(curvatures, key=lambda curvature: np.abs(curvature).sum()))
-        self.inverses, value = np.zeros_like(self.R), self.arrival
+        self.inverses = np.zeros_like(self.R)
+        value = self.arrival
         for k in reversed(range(knots)):
-            A, B, R = self.A[k], self.B[k], self.R[k]
+            A = self.A[k]
+            B = self.B[k]
+            R = self.R[k]
             curvature = R + B.T @ value @ B
             self.inverses[k] = np.linalg.inv(curvature + 1e-12 * np.trace(curvature) * np.eye(nu))
             K = self.gains[k] = self.inverses[k] @ B.T @ value @ A
@@ -127,9 +141,12 @@ class Steering:
             value = Q + A.T @ value @ A + K.T @ R @ K
 
     def respond(self, wishes: Array, miss: Array) -> tuple[Array, Array]:
-        """For n wished changes of the controls, shape (n, T, nu): the feedforward terms, and how far each moves the
-        states at the most."""
-        steps, slope = np.zeros_like(wishes), np.tile(self.arrival @ miss, (len(wishes), 1))
+        """Return the feedforward terms for n wished changes of the controls, and how far each moves the states.
+
+        `wishes` and the terms have shape (n, T, nu).
+        """
+        steps = np.zeros_like(wishes)
+        slope = np.tile(self.arrival @ miss, (len(wishes), 1))
         for k in reversed(range(len(self.knots))):
             pull = wishes[:, k] @ self.R[k]
             steps[:, k] = (pull - slope @ self.B[k]) @ self.inverses[k]
@@ -141,12 +158,15 @@ class Steering:
 
     def roll(self, xs: Array, us: Array) -> Motion:
         """Apply controls from the problem's start, within their bounds, with feedback about the states `xs`."""
-        states, controls, cost = np.tile(self.problem.x0, (len(xs), 1)), us.copy(), 0.0
+        states = np.tile(self.problem.x0, (len(xs), 1))
+        controls = us.copy()
+        cost = 0.0
         for k, (model, data) in enumerate(self.knots):
             controls[k] -= self.gains[k] @ np.atleast_1d(self.state.diff(xs[k], states[k]))
             controls[k] = np.minimum(np.maximum(controls[k], self.lower[k]), self.upper[k])
             model.calc(data, states[k], controls[k, : model.nu])
-            states[k + 1], cost = data.xnext, cost + data.cost
+            states[k + 1] = data.xnext
+            cost = cost + data.cost
             if not np.abs(states[k + 1]).max() < 1e8:
                 return Motion(xs, us, np.inf)
         self.problem.terminalModel.calc(self.problem.terminalData, states[-1])
@@ -155,13 +175,14 @@ class Steering:
         )
 
     def extent(self, xs: Array) -> float:
-        """How far the states, and the end, lie from the start."""
+        """Return how far the states, and the end, lie from the start."""
         return float(np.linalg.norm(problems.offsets(self.state, np.vstack([xs, self.end])), axis=1).max())
 
     def _merit(self, motion: Motion, wished: Array) -> float:
         if motion.cost == np.inf:
             return np.inf
-        miss, effort = self.miss(motion.xs), motion.us - wished
+        miss = self.miss(motion.xs)
+        effort = motion.us - wished
         return float(miss @ self.arrival @ miss + np.einsum("ki,kij,kj", effort, self.R, effort))
 
 

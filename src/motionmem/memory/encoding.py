@@ -37,12 +37,14 @@ class Encoding:
     @classmethod
     def fit(cls, state: crocoddyl.StateAbstract, samples: Sequence[Sample]) -> "Encoding":
         chosen = [sample.trajectory for sample in samples[:: -(-len(samples) // FITTED_ON)]]
-        knots, nu = int(np.median([len(each.dts) for each in chosen])), chosen[0].us.shape[1]
+        knots = int(np.median([len(each.dts) for each in chosen]))
+        nu = chosen[0].us.shape[1]
         flat = np.array([_flatten(state, each, knots) for each in chosen])
-        mean, variance = flat.mean(axis=0), flat.var(axis=0)
+        mean = flat.mean(axis=0)
+        variance = flat.var(axis=0)
 
         def spread(block: Array, width: int) -> Array:
-            """One scale per coordinate, with a floor that keeps a nearly constant one from turning into noise."""
+            """Return a scale for each coordinate. Its floor keeps a nearly constant one from turning into noise."""
             each = np.sqrt(block.reshape(knots, width).mean(axis=0))
             return np.tile(np.maximum(each, 0.3 * each.max(initial=0) + 1e-9), knots)
 
@@ -59,7 +61,7 @@ class Encoding:
         return self.components @ ((_flatten(state, trajectory, int(self.sizes[0])) - self.mean) / self.scale)
 
     def decode(self, state: crocoddyl.StateAbstract, x0: Array, codes: Array) -> list[Trajectory]:
-        """A trajectory from x0 for each row of `codes`."""
+        """Return a trajectory from x0 for each row of `codes`."""
         knots, ndx, nu = self.sizes.tolist()
         flat = (codes @ self.components) * self.scale + self.mean
         offsets = np.zeros((len(flat), knots + 1, ndx))

@@ -32,7 +32,7 @@ class Index:
 
     @classmethod
     def from_bytes(cls, stored: np.ndarray, points: Array) -> "Index":
-        """The inverse of `to_bytes`. The points rebuild an index that this version of FAISS cannot read."""
+        """Return the index that `to_bytes` stored, or a new one of the points if this FAISS cannot read it."""
         try:
             index = faiss.deserialize_index(np.array(stored))
         except RuntimeError:
@@ -46,12 +46,12 @@ class Index:
         _on_one_thread(self._index.add, np.ascontiguousarray(points, dtype=np.float32))
 
     def nearest(self, point: Array, count: int) -> tuple[list[int], float]:
-        """Up to `count` points, the nearest first, and the distance to that one."""
+        """Return the numbers of up to `count` points, the nearest first, and the distance to that one."""
         squared, found = _on_one_thread(self._index.search, point.astype(np.float32)[None], count)
         return [number for number in found[0].tolist() if number >= 0], float(squared[0, 0]) ** 0.5
 
     def spacing(self, points: Array) -> float:
-        """How far from its nearest other point one of the index's own lies, at the 99th percentile."""
+        """Return the 99th percentile of the distance from each of the index's points to its nearest other."""
         if self._index.ntotal < 2:
             return 0.0
         squared, _ = self._index.search(points[:: -(-len(points) // 1000)].astype(np.float32), 2)
@@ -59,7 +59,7 @@ class Index:
 
 
 def _on_one_thread(call: Callable[..., Any], *arguments: object) -> Any:
-    """One thread builds the same graph every time, and answers one query sooner than it could wake another."""
+    """Call FAISS on one thread, which builds the same graph every time and answers a single query soonest."""
     threads = faiss.omp_get_max_threads()
     faiss.omp_set_num_threads(1)
     try:

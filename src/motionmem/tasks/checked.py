@@ -67,7 +67,7 @@ class CheckedTask:
         return tuple(str(tag) for tag in tags)
 
     def query_features(self, query: Query, size: int | None = None) -> Array:
-        """The query's features, which must number `size` if that is given."""
+        """Return the query's features, which must number `size` if that is given."""
         features = np.asarray(self._call("query_features", (np.ndarray, list, tuple), query), dtype=np.float64)
         if features.ndim != 1 or not features.size or len(features) != (size or len(features)):
             raise self._error("query_features", f"returned shape {features.shape}, but needs ({size or 'n'},)")
@@ -76,7 +76,7 @@ class CheckedTask:
         return features
 
     def problem(self, query: Query) -> crocoddyl.ShootingProblem:
-        """The query's problem. The latest is kept, so that a search builds it once."""
+        """Return the query's problem. The latest is kept, so that a search builds it once."""
         if self._built is None or self._built[0] is not query:
             problem = self._call("problem", crocoddyl.ShootingProblem, query)
             if problem.nx != len(query.x0):
@@ -91,7 +91,7 @@ class CheckedTask:
         return self._built[1]
 
     def fit(self, query: Query, guess: Trajectory) -> tuple[crocoddyl.ShootingProblem, Trajectory]:
-        """The problem to solve from a guess, and the guess on that problem's knots."""
+        """Return the problem to solve from a guess, and the guess on that problem's knots."""
         problem = self._call("problem_for", (crocoddyl.ShootingProblem, type(None)), query, guess)
         if problem is not None:
             return problem, guess if len(guess.dts) == problem.T else problems.resample(self.state, guess, problem.T)
@@ -101,7 +101,7 @@ class CheckedTask:
         return problem, Trajectory(guess.xs, guess.us, self._built[2])
 
     def prepare(self, query: Query, guess: Trajectory) -> tuple[crocoddyl.SolverAbstract, Trajectory]:
-        """Like `fit`, but gives the problem's solver."""
+        """Return the solver of the problem that `fit` gives, and the guess on its knots."""
         problem, guess = self.fit(query, guess)
         if self._solver is None or self._solver[0] is not problem:
             if self._built is None or self._built[1] is not problem:
@@ -133,7 +133,7 @@ class CheckedTask:
         return self._call("why_unsolved", str, query, trajectory)
 
     def judge(self, query: Query, trajectory: Trajectory) -> str | None:
-        """Why a trajectory from anywhere is not valid for the query, or None if it is."""
+        """Return why a trajectory from anywhere is not valid for the query, or None if it is."""
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"Expected a motionmem.Trajectory, but got {type(trajectory).__name__}.")
         self.check_query(query)
@@ -218,7 +218,8 @@ class CheckedTask:
     def _guess(self, method: str, query: Query, guess: object) -> Trajectory:
         if not isinstance(guess, Trajectory):
             raise self._error(method, f"gave {type(guess).__name__}, but must give Trajectory")
-        sizes, needed = (guess.xs.shape[1], guess.us.shape[1]), (len(query.x0), self._control_size)
+        sizes = (guess.xs.shape[1], guess.us.shape[1])
+        needed = (len(query.x0), self._control_size)
         if sizes != needed:
             raise self._error(method, f"gave states and controls of sizes {sizes}, but the problem's are {needed}")
         return guess

@@ -21,10 +21,10 @@ class Regressor(ABC):
 
     @abstractmethod
     def predict(self, features: Array) -> Array:
-        """For one query, shape (d,), one or more codes, the likeliest first: shape (k, c). Only NumPy runs here."""
+        """Return codes, shape (k, c), the likeliest first, for one query's features, shape (d,). It uses only NumPy."""
 
 
 def likeliest(scores: Array) -> np.ndarray:
-    """The hypotheses worth proposing, from their log probabilities up to a constant."""
+    """Return the hypotheses worth proposing, from their log probabilities up to a constant."""
     order = np.argsort(-scores)[:MOST_HYPOTHESES]
     return order[scores[order] - scores[order[0]] >= np.log(LEAST_LIKELY)]

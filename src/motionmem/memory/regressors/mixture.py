@@ -30,7 +30,8 @@ class Mixture(Regressor):
 
         rng = np.random.default_rng(seed)
         rows = rng.permutation(len(features))[:FITTED_ON]
-        features, codes = features[rows], codes[rows]
+        features = features[rows]
+        codes = codes[rows]
         # Long scales keep an expert too stiff to jump between routes, which is what tells the routes apart.
         length_scales = np.full(features.shape[1], 1.5 * np.sqrt(features.shape[1]))
         centres = features[:MOST_CENTRES] / length_scales
@@ -51,7 +52,7 @@ class Mixture(Regressor):
         return np.array([basis @ self.experts[route] for route in likeliest(basis @ self.gate)])
 
     def routes_of(self, features: Array, codes: Array) -> np.ndarray:
-        """For each sample, the route whose expert comes closest to it."""
+        """Return, for each sample, the route whose expert comes closest to it."""
         basis = _basis(features, self.length_scales, self.centres)
         return np.argmin([np.square(basis @ expert - codes).sum(axis=1) for expert in self.experts], axis=0)
 

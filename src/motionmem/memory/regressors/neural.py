@@ -79,11 +79,14 @@ def _train(features: Array, codes: Array) -> list[Array]:
     training = order[len(held_out) :] if len(order) > 1 else order
     steps = int(np.clip(1.5 * len(order), FEWEST_STEPS, MOST_STEPS))
     losses: list[tuple[int, float, float]] = []
-    best, least, waited = list[Array](), np.inf, 0
+    best = list[Array]()
+    least = np.inf
+    waited = 0
     for step in range(1, steps + 1):
         done = step / steps
         value = loss(training[torch.randint(len(training), (BATCH,))], max(0.5 * (1 - done / SHARING), 0.01))
-        slopes, rate = list(torch.autograd.grad(value, weights)), LEARNING_RATE * min(20 * done, 1.01 - done)
+        slopes = list(torch.autograd.grad(value, weights))
+        rate = LEARNING_RATE * min(20 * done, 1.01 - done)
         with torch.no_grad():
             adamw(weights, slopes, means, squares, [], counts, fused=True, lr=rate, **settings)
             if (steps - step) % (steps // CHECKS):
@@ -91,7 +94,8 @@ def _train(features: Array, codes: Array) -> list[Array]:
             losses.append((step, value.item(), loss(held_out, 0.01).item()))
             waited += 1
             if not best or losses[-1][2] < least:
-                least, waited = losses[-1][2], 0
+                least = losses[-1][2]
+                waited = 0
                 best = [torch.vstack([each.weight.T, each.bias]).double().cpu().numpy() for each in layers]
         if waited >= PATIENCE:
             break

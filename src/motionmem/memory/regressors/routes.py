@@ -31,8 +31,10 @@ class Ridge:
     @classmethod
     def fit(cls, basis: Array, targets: Array) -> "Ridge":
         values, axes = np.linalg.eigh(basis.T @ basis)
-        values, rotated = np.maximum(values, 0), basis @ axes
-        moments, squares = rotated.T @ targets, rotated**2
+        values = np.maximum(values, 0)
+        rotated = basis @ axes
+        moments = rotated.T @ targets
+        squares = rotated**2
         fits = []
         for penalty in PENALTIES:
             weights = moments / (values + penalty)[:, None]
@@ -43,10 +45,11 @@ class Ridge:
 
 
 def find_routes(features: Array, basis: Array, codes: Array, rng: np.random.Generator) -> np.ndarray:
-    """Each sample's route, numbered from the commonest. An expert is linear in `basis`."""
+    """Return each sample's route, numbered from the commonest. An expert is linear in `basis`."""
     codes = codes[:, :COMPONENTS]
     linear = np.column_stack([np.ones(len(features)), features])
-    waiting, settled = [np.arange(len(codes))], list[np.ndarray]()
+    waiting = [np.arange(len(codes))]
+    settled = list[np.ndarray]()
     while waiting:
         group = waiting.pop(0)
         crowded = len(waiting) + len(settled) + 1 >= MOST_ROUTES
@@ -66,7 +69,7 @@ def _error(basis: Array, codes: Array) -> float:
 
 
 def _split(linear: Array, basis: Array, codes: Array, rng: np.random.Generator) -> np.ndarray | None:
-    """The best division of a group in two, if it is worth making."""
+    """Return the best division of a group in two, if it is worth making."""
     if len(codes) < 2 * FEWEST_SAMPLES or (whole := _error(basis, codes)) < NEGLIGIBLE * len(codes):
         return None
     # Routes that share their queries show in what a line leaves over. Where the query decides the route, a line
@@ -74,10 +77,12 @@ def _split(linear: Array, basis: Array, codes: Array, rng: np.random.Generator) 
     sides = [*_cuts(codes - linear @ _line(linear, codes), rng), *_cuts(codes - codes.mean(axis=0), rng)]
     refined = (_two_lines(linear, codes, side) for side in sides)
     distinct = {(side ^ side[0]).tobytes(): side for side in refined if side is not None}
-    best, least = None, WORTH_SPLITTING * whole
+    best = None
+    least = WORTH_SPLITTING * whole
     for side in sorted(distinct.values(), key=lambda side: _linear_error(linear, codes, side))[:JUDGED]:
         if (error := sum(_error(basis[s], codes[s]) for s in (side, ~side))) < least:
-            best, least = side, error
+            best = side
+            least = error
     return best
 
 
@@ -108,7 +113,7 @@ def _line(linear: Array, codes: Array) -> np.ndarray:
 
 
 def _rejoin(groups: list[np.ndarray], basis: Array, codes: Array) -> list[np.ndarray]:
-    """An early split can cut through a route. Join each group to the first that one expert serves as well."""
+    """Join groups that one expert predicts as well as two, since an early split can cut through a route."""
     joined: list[tuple[np.ndarray, float]] = []
     for group in groups:
         error = _error(basis[group], codes[group])
