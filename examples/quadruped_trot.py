@@ -18,9 +18,17 @@ import motionmem as mm
 
 FEET = "LF_FOOT", "RF_FOOT", "LH_FOOT", "RH_FOOT"
 DT = 0.02  # s
-SWING_KNOTS = 13  # odd, or the builder lands the feet above the ground
+SWING_KNOTS = 12
 STANCE_KNOTS = 2
 LIFT = 0.08  # m
+
+
+class LevelGait(SimpleQuadrupedalGaitProblem):
+    """Crocoddyl's gait builder ends each swing one knot above the ground, so stride after stride it would climb."""
+
+    def createFootstepModels(self, com: np.ndarray, feet: list[np.ndarray], *others: object) -> list[object]:
+        lowered = [foot - [0, 0, 2 * LIFT / SWING_KNOTS] for foot in feet]
+        return super().createFootstepModels(com, lowered, *others)
 
 
 class Trot(mm.Task):
@@ -37,7 +45,7 @@ class Trot(mm.Task):
         return mm.Query(x0, [rng.uniform(0.0, 0.25)])
 
     def problem(self, query: mm.Query) -> crocoddyl.ShootingProblem:
-        builder = SimpleQuadrupedalGaitProblem(self.model, *FEET)
+        builder = LevelGait(self.model, *FEET)
         builder.firstStep = False
         return builder.createTrottingProblem(query.x0, query.goal[0], LIFT, DT, SWING_KNOTS, STANCE_KNOTS)
 

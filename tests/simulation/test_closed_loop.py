@@ -45,7 +45,8 @@ def test_an_obstacle_that_moves_into_the_route_makes_the_arm_take_another():
 
 def test_feedback_resists_a_push_sooner_when_plans_come_10_ms_late():
     troubles = (Disturbances(delay=0.01, push=60, push_time=1.25, feedback=feedback) for feedback in (True, False))
-    stiff, blind = (mm.simulate(talos_pole(), 1.8, use_memory=False, disturbances=each).history for each in troubles)
+    options = {"use_memory": False, "offset_free": False}
+    stiff, blind = (mm.simulate(talos_pole(), 1.8, disturbances=each, **options).history for each in troubles)
     assert stiff.errors.max() < 0.85 * blind.errors.max()
 
 

@@ -55,6 +55,8 @@ class GaitHorizon(Horizon):
             raise TaskError(f"None of {task.name}'s knots takes any time, so its problem cannot recede.")
         self.period = float(self.dts[self.dts > 0].min())
         self._knots: list[_Knot] = []
+        self._xs: Array = np.empty((0, problem.nx))
+        self._us: Array = np.empty((0, 0))
         self._last_guess: Trajectory | None = None
         self._start = 0.0  # of the first knot, s
 

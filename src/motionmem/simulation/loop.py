@@ -74,6 +74,8 @@ def simulate(
     name, chosen = (
         (type(scenario).__name__, scenario) if isinstance(scenario, Scenario) else make_scenario(memory, scenario, seed)
     )
+    trouble = disturbances or Disturbances()
+    offset_free = offset_free and trouble.feedback  # the estimate assumes that the motors get the whole policy
     with Controller(
         memory,
         use_memory=use_memory,
@@ -83,7 +85,6 @@ def simulate(
         offset_free=offset_free,
     ) as controller:
         observe_cycles(controller, observer)
-        trouble = disturbances or Disturbances()
         loop = ClosedLoop(controller, chosen, seconds or chosen.seconds, trouble, viewer, seed, interface, keep)
         faults = []
         try:

@@ -32,6 +32,7 @@ class Physics:
         self._disturbances = replace(disturbances, payload=disturbances.payload + payload)
         if mujoco.get_mju_user_warning() is None:  # MuJoCo's own prints, and leaves a file in the working folder
             mujoco.set_mju_user_warning(logging.getLogger(__name__).warning)
+        self._scene = scene
         self._load(scene, x0)
 
     def set_state(self, x: Array) -> None:
@@ -100,7 +101,6 @@ class Physics:
         moving = list(robot.model.names)[1 + self._floating :]
         self._coupling[[self.model.joint(name).dofadr[0] for name in moving]] = robot.coupling
         self._loaded = self.model.body(LOADED).id
-        self._scene = scene
         self.set_state(x)
         if not self._floating:
             mujoco.mj_forward(self.model, self.data)

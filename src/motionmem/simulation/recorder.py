@@ -91,5 +91,8 @@ class Recorder:
         count = len(self._torque_steps)
         xs, us, references = (np.array(each).reshape(count, -1) for each in (self._xs, self._us, self._references))
         return Ticks(
-            self._tick * np.arange(count), xs, us, references.reshape(count, 3, -1) if references.size else None
+            self._tick * np.arange(count, dtype=np.float64),
+            xs,
+            us,
+            references.reshape(count, 3, -1) if references.size else None,
         )
