@@ -8,7 +8,7 @@ and as a cloud of that many points.
 
 import contextlib
 import multiprocessing
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -63,12 +63,17 @@ def seconds(function: Callable[..., object], *arguments: object, **keys: object)
     return time.process_time() - started
 
 
+def peak_megabytes() -> float:
+    """Return this process's peak memory, on Linux. getrusage would give its parent's if that is larger."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def load_cost(path: Path) -> tuple[float, float]:
     """Return the seconds and the megabytes that loading takes, in a process that has loaded nothing larger."""
     mm.load_scene(np.eye(3))  # imports the libraries
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_megabytes()
     spent = seconds(mm.load_scene, path)
-    return spent, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return spent, (peak_megabytes() - before)
 
 
 def compare_planning(memory: mm.Memory, scenes: dict[str, mm.Scene], count: int) -> None:

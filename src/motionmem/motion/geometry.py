@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,7 +91,7 @@ class Geometry:
 
 
 def _triples(values: ArrayLike, noun: str, most: int) -> Array:
-    if hasattr(values, "__len__") and not 0 < (count := len(values)) <= most:
+    if isinstance(values, Sized) and np.iterable(values) and not 0 < (count := len(values)) <= most:
         raise InputError(f"There are {count:,} {noun}, but an obstacle needs from 1 to the limit of {most:,}.")
     array = as_array(values, f"The {noun}", 2)
     if array.shape[1] != 3:

@@ -43,8 +43,8 @@ class CollisionModel:
 
 def collision_model(robot: Robot, scene: Scene) -> CollisionModel:
     """Return the model of a robot in a scene, whose obstacles play no part. A floating robot is its spheres."""
-    for link in scene.padding:
-        link_placement(robot, link, "The scene's padding")
+    for padded in scene.padding:
+        link_placement(robot, padded, "The scene's padding")
     own = robot.spheres
     links = list(dict.fromkeys(own.link))
     numbers = {name: number for number, name in enumerate(links)}
@@ -61,7 +61,8 @@ def collision_model(robot: Robot, scene: Scene) -> CollisionModel:
         shapes += [(len(links), each) for each in parts]
         links.append(held.name)
     spheres = np.vstack(rows).astype(np.float64)
-    joints, link = spheres[:, 0], spheres[:, 6].astype(np.int64)
+    joints = spheres[:, 0]
+    link = spheres[:, 6].astype(np.int64)
 
     checked, touching = _allowed(robot, scene, links)
     carried = np.argwhere(joints[:, None] != joints[len(own) :]) + np.array([0, len(own)])
