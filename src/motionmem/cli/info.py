@@ -83,7 +83,7 @@ def _file(path: Path, task: str | None) -> None:
     if (path.suffix.lower() == ".scene" and ":" not in text) or "\n* " in f"\n{text}":
         return _scene(load_scene(path))
     documents = read_documents(path)
-    data = documents[0] if documents else None
+    data: Any = documents[0] if documents else None
     keys = set(data) if isinstance(data, dict) else set()
     if "goal_constraints" in keys:
         if robot is None and (frames := _robot_frames(data["goal_constraints"])):
