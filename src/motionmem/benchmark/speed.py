@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import crocoddyl
 import numpy as np
@@ -33,7 +33,7 @@ FEW_SAMPLES = 4
 QUERIES = 12  # for a task that has no scenario
 KNOT_FIELDS = "cost", "xnext", "Fx", "Fu", "Lx", "Lu", "Lxx", "Lxu", "Luu", "g", "Gx", "Gu", "h", "Hx", "Hu"
 
-Problem = crocoddyl.ShootingProblem
+Problem: TypeAlias = crocoddyl.ShootingProblem
 MakeSolver = Callable[[Problem], crocoddyl.SolverAbstract]
 
 

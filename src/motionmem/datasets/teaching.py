@@ -60,7 +60,7 @@ class Known:
             return np.zeros(0, dtype=int)
         offsets = self.features - task.query_features(query, self.features.shape[1])
         order = np.argsort(np.square(offsets * self.scale).sum(axis=1), kind="stable")
-        return order[offsets.any(axis=1)[order]]
+        return order[offsets[order].any(axis=1)]
 
 
 def teach(task: Task | CheckedTask, query: Query, rng: np.random.Generator, known: Known | None = None) -> Taught:
