@@ -75,6 +75,21 @@ def test_constraints_that_cannot_be_kept_are_a_failure_with_a_cause():
     assert found.best is None and "constraint" in found.reason
 
 
+def test_a_goal_that_the_constrained_optimum_misses_is_reached_at_a_higher_cost():
+    task = Rail("speed")
+    optimum, cost = task.optimum(QUERY)
+    allowed = abs(optimum.xs[-1, 0] - QUERY.goal[0]) / 2
+
+    class Exacting(Rail):
+        def solved(self, query, trajectory):
+            return abs(trajectory.xs[-1, 0] - query.goal[0]) < allowed
+
+    found = solve(Exacting("speed"))
+    assert CheckedTask(Exacting("speed")).judge(QUERY, found.best.trajectory) is None
+    assert found.best.cost == pytest.approx(task.roll(QUERY, found.best.trajectory.us)[1])
+    assert cost < found.best.cost < 1.1 * cost
+
+
 def test_solver_intro_may_be_chosen_for_equalities():
     class Intro(Rail):
         def make_solver(self, problem):

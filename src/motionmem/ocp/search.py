@@ -9,14 +9,16 @@ import crocoddyl
 import numpy as np
 
 from motionmem.motion import Query, Trajectory
-from motionmem.ocp import validity, work
+from motionmem.ocp import problems, validity, work
 from motionmem.ocp.descent import REGULARISATION as REGULARISATION
 from motionmem.ocp.descent import Step, Watcher, descent_for
+from motionmem.ocp.emphasis import EMPHASES, Settling, emphasised
 from motionmem.ocp.validity import Defects
 
 MAX_ITERATIONS = 100
 PROGRESS = 0.1  # the share by which cost or gaps must fall within a guess's patience
 LAST_RESORT = 1e-3  # how much tighter the tolerance is while no iterate is valid
+EMPHASISED_ITERATIONS = 20  # for each heavier terminal cost
 RETIMINGS = 5  # per guess
 
 
@@ -78,6 +80,7 @@ class _Searcher(Watcher):
         self.guesses: Iterator[Trajectory] = iter(())
         self.successor: Trajectory | None = None  # the guess to go on from, once one is known
         self.retimings = 0
+        self.may_emphasise = True
         self.trail: list[tuple[float, float]] = []  # the cost and infeasibility of this guess, then of each iterate
         self.unchecked: list[Step] = []  # those after the first valid one
 
@@ -118,7 +121,32 @@ class _Searcher(Watcher):
             feasible = self.note_guess(guess, cost, defects)
             if not self.out_of_iterations() and not descent.run(self, feasible, self.cap + 1):
                 self.note_standstill()
+            if not result.first and self.may_emphasise:
+                self.emphasise_goal()
         result.work += descent.work
+
+    def emphasise_goal(self) -> None:
+        """Once in a search, try a heavier terminal cost on a motion that keeps the constraints and is not solved."""
+        result = self.result
+        trajectory = result.last
+        if trajectory is None or not problems.has_constraints(self.problem) or self.flaw_of(self.problem, trajectory):
+            return
+        self.may_emphasise = False
+        for factor in EMPHASES:
+            solver = problems.default_solver(emphasised(self.problem, factor))
+            descent = descent_for(solver, trajectory, self.task.constraint_tolerance)
+            settling = Settling(self.share, trajectory)
+            descent.examine_guess(will_run=True)
+            descent.run(settling, True, min(EMPHASISED_ITERATIONS, self.cap - result.iterations))
+            trajectory = settling.trajectory
+            cost, defects = validity.examine(self.problem, trajectory)
+            result.iterations += settling.iterations
+            result.costs += [cost] * settling.iterations
+            result.work += descent.work + work.EVALUATION
+            if self.is_valid(self.problem, trajectory, defects):
+                self.note_first(trajectory, cost)
+                result.iterations_to_converge = result.iterations
+                return
 
     def note_guess(self, guess: Trajectory, cost: float, defects: Defects) -> bool:
         """Record a guess, which may be valid as it stands. Return whether it obeys the problem."""
