@@ -62,7 +62,7 @@ def collision_model(robot: Robot, scene: Scene) -> CollisionModel:
         links.append(held.name)
     spheres = np.vstack(rows).astype(np.float64)
     joints = spheres[:, 0]
-    link = spheres[:, 6].astype(np.int64)
+    link_of = spheres[:, 6].astype(np.int64)
 
     checked, touching = _allowed(robot, scene, links)
     carried = np.argwhere(joints[:, None] != joints[len(own) :]) + np.array([0, len(own)])
@@ -70,10 +70,10 @@ def collision_model(robot: Robot, scene: Scene) -> CollisionModel:
 
     def kept(pairs: NDArray[np.int64]) -> Array:
         both = np.vstack([pairs.reshape(-1, 2), carried])
-        return both[checked[link[both[:, 0]], link[both[:, 1]]]].astype(np.float64)
+        return both[checked[link_of[both[:, 0]], link_of[both[:, 1]]]].astype(np.float64)
 
     return CollisionModel(
-        names=tuple(links[number] for number in link),
+        names=tuple(links[number] for number in link_of),
         spheres=spheres,
         pairs=kept(robot.pairs),
         screen_pairs=kept(robot.pairs if robot.floating else robot.screen_pairs),
