@@ -12,8 +12,7 @@ from motionmem.motion import Query, Trajectory
 from motionmem.motion.curve import Curve
 from motionmem.mpc.planner import teacher_guesses
 from motionmem.ocp.search import search
-from motionmem.tasks.capabilities import Fused
-from motionmem.tasks.curves import Curved
+from motionmem.tasks.capabilities import Curved, Fused
 
 _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "static": lambda memory, query, seed: [checked_task(memory).static_guess(query)],

@@ -207,9 +207,11 @@ class Race:
         stock: MakeSolver = crocoddyl.SolverFDDP
         ours: MakeSolver = _native.FastFDDP
         if self.keeps_bounds and any(knot.has_control_limits for knot in problem.runningModels.tolist()):
-            stock, ours = crocoddyl.SolverBoxFDDP, _native.FastBoxFDDP
+            stock = crocoddyl.SolverBoxFDDP
+            ours = _native.FastBoxFDDP
         if _native.knot_sizes(problem)[:-1, 2].any():  # equalities
-            stock, ours = crocoddyl.SolverIntro, _native.ConstrainedDDP
+            stock = crocoddyl.SolverIntro
+            ours = _native.ConstrainedDDP
         solvers = {"stock": stock(self.stock(problem)), "ours": ours(twin(problem))}
         own = self.in_use(twin(problem)) if self.in_use else None
         if isinstance(own, crocoddyl.SolverDDP) and type(own) is not ours:

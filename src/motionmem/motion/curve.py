@@ -65,7 +65,7 @@ class Curve:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The curve's duration, s."""
         return float(self.times[-1])
 
     def __call__(self, time: ArrayLike, order: int = 0) -> Array:

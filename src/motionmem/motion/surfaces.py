@@ -34,7 +34,8 @@ def triangles(obstacle: Obstacle, most_cubes: int = MOST_CUBES) -> tuple[Array, 
         return boxes(np.zeros((1, 3)), np.array([obstacle.size]))
     if obstacle.shape == "plane":
         return _CORNERS[::2] * (PLANE_SIDE, PLANE_SIDE, 0), np.array([(0, 2, 3), (0, 3, 1)], dtype=np.int32)
-    radius, half = obstacle.size[0], sum(obstacle.size[1:]) / 2
+    radius = obstacle.size[0]
+    half = sum(obstacle.size[1:]) / 2
     if obstacle.shape == "cylinder":
         return _revolved([(0, -half), (radius, -half), (radius, half), (0, half)])
     if obstacle.shape == "cone":
@@ -68,7 +69,8 @@ def merged(lower: Array, upper: Array, most: int, cell: float) -> tuple[Array, A
         count = len(np.unique(keys))
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    lower, upper = np.minimum.reduceat(lower[order], starts), np.maximum.reduceat(upper[order], starts)
+    lower = np.minimum.reduceat(lower[order], starts)
+    upper = np.maximum.reduceat(upper[order], starts)
     return (lower + upper) / 2, upper - lower
 
 
@@ -86,7 +88,8 @@ def subdivided(corners: Array, edge: float) -> Array:
         lengths = ((corners - corners[:, [1, 2, 0]]) ** 2).sum(axis=2)
         split = lengths.max(axis=1) > edge**2
         done.append(corners[~split])
-        rows, longest = np.flatnonzero(split), lengths[split].argmax(axis=1)
+        rows = np.flatnonzero(split)
+        longest = lengths[split].argmax(axis=1)
         a, b, c = (corners[rows, (longest + turn) % 3] for turn in range(3))
         middle = (a + b) / 2
         corners = np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])

@@ -165,7 +165,8 @@ def _problem(x0: Array, knots: list[_Knot], terminal: _Knot) -> crocoddyl.Shooti
         problem = crocoddyl.ShootingProblem(x0, [knot.model for knot in knots], terminal.model)
     else:
         *running, last = (knot if knot.data else stand_in for knot in (*knots, terminal))
-        models, datas = [knot.model for knot in running], [knot.data for knot in running]
+        models = [knot.model for knot in running]
+        datas = [knot.data for knot in running]
         problem = crocoddyl.ShootingProblem(x0, models, last.model, datas, last.data)
         for index, knot in enumerate(knots):
             if not knot.data:

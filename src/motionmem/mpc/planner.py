@@ -12,8 +12,8 @@ from motionmem.memory.memory import Memory, checked_task, recall, warn_if_far
 from motionmem.motion import Query, Trajectory
 from motionmem.motion.curve import Curve, TrajectoryWithCurve
 from motionmem.ocp.search import Search, search
+from motionmem.tasks.capabilities import Curved
 from motionmem.tasks.checked import CheckedTask
-from motionmem.tasks.curves import Curved
 from motionmem.world.messages.export import write_trajectory
 
 TEACHER_STREAM = 2

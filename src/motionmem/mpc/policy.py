@@ -128,7 +128,8 @@ class Policy:
             knot, _, x = self._locate(motion, times, age - HOLD)
             return 0, x, motion.us[knot], gains[knot]
         knot, share, x = self._locate(self.plan, self._times, age)
-        u, K = self.plan.us[knot], self._gains[knot]
+        u = self.plan.us[knot]
+        K = self._gains[knot]
         if age >= self._times[-1] and not self._knot_bounds:
             K = self.K  # the last knots' gains only serve the terminal cost, and need not be stable
         elif self._fade and knot:

@@ -26,7 +26,8 @@ class _Emphasised(crocoddyl.ActionModelAbstract):
         data.cost = self.factor * self.inner.cost
         if count := self.ng_T:
             data.g[:] = self.inner.g[:count]
-            self.g_lb, self.g_ub = self.model.g_lb[:count], self.model.g_ub[:count]
+            self.g_lb = self.model.g_lb[:count]
+            self.g_ub = self.model.g_ub[:count]
         if count := self.nh_T:
             data.h[:] = self.inner.h[:count]
 

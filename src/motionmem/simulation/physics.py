@@ -41,11 +41,13 @@ class Physics:
         data = self.data
         n = len(robot.joint_names)
         q, v = x[: len(self._q)], x[len(self._q) :]
-        data.qpos[self._q], data.qvel[self._v] = q, v
+        data.qpos[self._q] = q
+        data.qvel[self._v] = v
         angles = robot.coupling @ q[len(q) - n :] + robot.offset
         speeds = robot.coupling @ v[len(v) - n :]
         for name, angle, speed in zip(list(robot.model.names)[1 + self._floating :], angles, speeds, strict=True):
-            data.joint(name).qpos, data.joint(name).qvel = angle, speed
+            data.joint(name).qpos = angle
+            data.joint(name).qvel = speed
         if self._floating:
             data.qvel[:3] = self._rotation() @ v[:3]
 

@@ -12,7 +12,8 @@ from typing import Any, Protocol, Self, runtime_checkable
 import crocoddyl
 import numpy as np
 
-from motionmem.motion import Query, Scene
+from motionmem.motion import Query, Scene, Trajectory
+from motionmem.motion.curve import Curve
 from motionmem.ocp.horizon import Horizon
 from motionmem.tasks.base import Task
 from motionmem.tasks.control import Scenario
@@ -90,6 +91,14 @@ class Fused(ABC):
     @abstractmethod
     def stock_problem(self, problem: crocoddyl.ShootingProblem) -> crocoddyl.ShootingProblem:
         """Return the same problem, built from stock Crocoddyl parts."""
+
+
+class Curved(ABC):
+    """A task that turns a valid trajectory into a curve. A plan of such a task is valid only if it has one."""
+
+    @abstractmethod
+    def make_curve(self, query: Query, trajectory: Trajectory) -> Curve | str:
+        """Return a checked curve along the trajectory's path, or else why there is none."""
 
 
 def pictures_of(task: Task) -> Pictures:

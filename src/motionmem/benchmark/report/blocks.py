@@ -108,7 +108,7 @@ class Section:
 
 
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
-    """To a few significant digits. A dash stands for a figure that was never reached."""
+    """Return the value to a few significant digits, or a dash for a figure that was never reached."""
     if value is None or not math.isfinite(value):
         return DASH
     text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
@@ -116,7 +116,7 @@ def number(value: float | None, unit: str = "", digits: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Return a share as a percentage, which is never rounded to 0% or 100%."""
     shown = share if share in (0, 1) else min(max(share, 0.001), 0.999)
     return f"{100 * shown:.1f}".removesuffix(".0") + "%"
 

@@ -72,7 +72,7 @@ def chart(title: str, x_label: str, y_label: str, draw: Callable[[Axes], object]
 
 
 def _inline(document: str) -> Markup:
-    """Without the XML wrapping, and with ids that differ from those of the page's other charts."""
+    """Return SVG without its XML wrapping, and with ids that differ from those of the page's other charts."""
     box = re.findall(r'viewBox="([^"]*)"', document)[0]
     body = document[document.index('<g id="figure_1">') :]
     suffix = hashlib.sha256(body.encode()).hexdigest()[:6]

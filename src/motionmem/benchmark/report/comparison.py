@@ -103,7 +103,7 @@ def comparison_section(benchmark: Benchmark) -> Section:
 
 
 def cost_ratios(runs: Sequence[MethodRun]) -> dict[str, Array]:
-    """By method, each run's cost over its query's best valid one, shape (runs, iterations + 1).
+    """Return, by method, each run's cost over its query's best valid one, shape (runs, iterations + 1).
 
     A run that has ended keeps its last cost. Queries with no positive valid cost are left out.
     """
@@ -181,12 +181,14 @@ def _draw_costs(axes: Axes, ratios: dict[str, Array]) -> None:
         """Logarithmic in the excess over the best, so that both 1% and a thousandfold can be read."""
         return np.arcsinh((ratio - 1) / 0.01)
 
-    lowest, highest = 0.0, float(height(np.array(1.1)))
+    lowest = 0.0
+    highest = float(height(np.array(1.1)))
     for method, curves in ratios.items():
         low, middle, high = height(np.quantile(curves, [0.25, 0.5, 0.75], axis=0))
         axes.fill_between(np.arange(len(low)), low, high, color=_colour(method), alpha=0.1, linewidth=0)
         axes.plot(middle, color=_colour(method), dashes=_dashes(method))
-        lowest, highest = min(lowest, middle.min()), max(highest, high.max())
+        lowest = min(lowest, middle.min())
+        highest = max(highest, high.max())
     ticks = [0.5, 0.9, 1, 1.1, 2, *(10.0**power for power in range(1, 13, 1 if highest < 19 else 2))]
     labels = [f"{tick:,g}{TIMES}" if tick < 1e5 else f"1e{np.log10(tick):.0f}{TIMES}" for tick in ticks]
     axes.set_yticks(height(np.array(ticks)), labels)

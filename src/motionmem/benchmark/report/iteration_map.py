@@ -47,7 +47,8 @@ def _map(grid: Grid, title: str, runs: Sequence[MethodRun], keys: Sequence[Legen
     def draw(axes: Axes) -> None:
         for place, run in enumerate(runs):
             row, column = divmod(place, len(grid.xs))
-            x, y = grid.xs[column], grid.ys[row]
+            x = grid.xs[column]
+            y = grid.ys[row]
             cell = Rectangle((x - width / 2, y - height / 2), width, height, edgecolor="white", linewidth=0.8)
             if IMPOSSIBLE in run.tags:
                 cell.set(facecolor="#f4f5f7", hatch="/////", edgecolor=UNREACHABLE, linewidth=0)

@@ -63,7 +63,8 @@ class Arm:
         """Return which joint is too weak to hold a configuration against gravity."""
         needs = np.abs(self.dynamics.gravity(q[None])[0])
         joint = int((needs / self.robot.effort).argmax())
-        name, limit = self.robot.joint_names[joint], self.robot.effort[joint]
+        name = self.robot.joint_names[joint]
+        limit = self.robot.effort[joint]
         if needs[joint] <= limit + SLACK:
             return None
         slides = self.robot.joint_kinds[self.robot.model.getJointId(name)] == "prismatic"

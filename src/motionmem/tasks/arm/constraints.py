@@ -218,7 +218,8 @@ def _joint_term(number: int, constraint: JointConstraint, arm: Arm) -> _Term:
 
     inside = float(np.clip(position, arm.lower[joint], arm.upper[joint]))
     if position - below <= inside <= position + above:
-        below, above = below + inside - position, above + position - inside
+        below = below + inside - position
+        above = above + position - inside
         position = inside
     elif abs(position - inside) <= HAIR:
         note(f"A constraint puts {leader} a hair outside its {robot.limit_words(joint)}, so the limit is used.")
@@ -229,11 +230,14 @@ def _joint_term(number: int, constraint: JointConstraint, arm: Arm) -> _Term:
 
 def _position_term(number: int, joint: int, point: Sequence[float], shape: Obstacle) -> _Term:
     if shape.shape == "box":
-        kind, half = _BOX, _bounds(*np.divide(shape.size, 2))
+        kind = _BOX
+        half = _bounds(*np.divide(shape.size, 2))
     elif shape.shape == "sphere":
-        kind, half = _SPHERE, _bounds(shape.size[0])
+        kind = _SPHERE
+        half = _bounds(shape.size[0])
     else:
-        kind, half = _CYLINDER, _bounds(shape.size[0], np.inf, shape.size[1] / 2)
+        kind = _CYLINDER
+        half = _bounds(shape.size[0], np.inf, shape.size[1] / 2)
     return _Term(number, kind, joint, point, (*shape.position, *shape.orientation), half, half)
 
 

@@ -188,7 +188,8 @@ class _CurveMaker:
 
     def aims(self, closeness: Closeness, pace: float, slowdown: float) -> Aims:
         """Return what to time for. `slowdown` is a factor on the speed."""
-        robot, check = self.arm.robot, self.check
+        robot = self.arm.robot
+        check = self.check
         velocity = min(pace, VELOCITY_AIM * check.velocity_scaling) * slowdown * robot.velocity
         acceleration = min(pace, ACCELERATION_AIM * check.acceleration_scaling) * slowdown**2 * robot.acceleration
         jerk = min(pace, JERK_AIM) * robot.jerk

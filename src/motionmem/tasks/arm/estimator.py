@@ -146,7 +146,8 @@ class ModelEstimator:
     def _apply_parameters(self, q: Array) -> None:
         """Put the parameters in the model. Too much inertia or damping there is unstable, and too little only slow."""
         n = len(q)
-        mean, doubt = self._mean, np.sqrt(self._covariance.diagonal())
+        mean = self._mean
+        doubt = np.sqrt(self._covariance.diagonal())
         armature = np.sign(mean[:n]) * np.maximum(np.abs(mean[:n]) - doubt[:n], 0)
         self._used[:n] = self._dynamics.armature = np.maximum(armature, self._least_armature)
         harmless = 0.1 * BANDWIDTH / np.linalg.inv(self._dynamics.inertia(q)).diagonal()

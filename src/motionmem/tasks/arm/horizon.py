@@ -116,7 +116,8 @@ class ArmHorizon(Horizon, JointSpace):
 
     def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
         """Return the plan, or a shorter step toward it if it hops through an obstacle, as penalties alone allow."""
-        before, after = guess.xs[:, : self.arm.n], plan.xs[:, : self.arm.n]
+        before = guess.xs[:, : self.arm.n]
+        after = plan.xs[:, : self.arm.n]
         if not self._wary or self._is_free(after) or not self._is_free(before):
             return plan
         bar = super().cost(guess)
@@ -146,7 +147,8 @@ class ArmHorizon(Horizon, JointSpace):
         return super().cost(plan) + share * tuning.pull * tuning.shortfall * self._grids.duration
 
     def candidate_is_safe(self, candidate: Trajectory) -> bool:
-        path, speeds = candidate.xs[:, : self.arm.n], np.abs(candidate.xs[:, self.arm.n :])
+        path = candidate.xs[:, : self.arm.n]
+        speeds = np.abs(candidate.xs[:, self.arm.n :])
         if (speeds > np.maximum(self._limits.velocity, speeds[0])).any():
             return False
         # A robot that is already touching must be allowed a way out.

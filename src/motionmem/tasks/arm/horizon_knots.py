@@ -136,7 +136,9 @@ class Grids:
         upper[n : 2 * n] = PLANNED_SPEED * limits.speed
         lower[n : 2 * n] = -upper[n : 2 * n]
         weights[n : 2 * n] *= tuning.speed_limits * (self._arm.robot.velocity / limits.velocity) ** 2
-        knot.lower, knot.upper, knot.limit_weights = lower, upper, weights
+        knot.lower = lower
+        knot.upper = upper
+        knot.limit_weights = weights
         knot.acceleration_limits = PLANNED_ACCELERATION * limits.acceleration
         knot.acceleration_limit_weights = tuning.acceleration_limits * span / limits.acceleration**2
         return knot

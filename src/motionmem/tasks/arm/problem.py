@@ -19,7 +19,7 @@ HELD_STIFFNESS = 1e4  # times the smoothness cost, for a joint outside the plann
 
 
 class Weights(Settings):
-    """Of the costs, against a weight of 1 on the squared joint speeds."""
+    """The weights of the costs, against a weight of 1 on the squared joint speeds."""
 
     acceleration: PositiveFloat = 0.02
     collision: PositiveFloat = 1e4

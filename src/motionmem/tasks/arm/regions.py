@@ -89,12 +89,14 @@ class RegionSampler:
             if name not in names:
                 raise InputError(f"{field}.joints: '{name}' is not a free joint. {suggest(name, names)}")
             joint = names.index(name)
-            low, high = max(np.min(span), arm.lower[joint]), min(np.max(span), arm.upper[joint])
+            low = max(np.min(span), arm.lower[joint])
+            high = min(np.max(span), arm.upper[joint])
             if low > high:
                 limits = f"[{arm.lower[joint]:.5g}, {arm.upper[joint]:.5g}]"
                 raise InputError(f"{field}.joints.{name}: {span} lies outside the joint's limits {limits}.")
             self.named[joint] = True
-            self.lower[joint], self.upper[joint] = low, high
+            self.lower[joint] = low
+            self.upper[joint] = high
 
     def draw(self, rng: np.random.Generator, collider: _native.Collider) -> Array:
         """Return a free posture that the arm can hold, or raise InputError with the reason why there is none."""

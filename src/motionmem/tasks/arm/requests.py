@@ -42,7 +42,7 @@ def _joint_goal(task: ArmBase, goal: Sequence[Constraint]) -> tuple[Array, bool]
 
 
 def _hand_goal(task: ArmBase, query: Query) -> tuple[Array, bool]:
-    """Likewise, as a position or pose of the task's hand."""
+    """Return the goal as a position or pose of the task's hand, if it can be written as one."""
     goal = query.goals[0]
     if len(end := _joint_goal(task, goal)[0]):
         return task.arm_for(query).hand.poses(end[None])[0, : task.goal_size], False

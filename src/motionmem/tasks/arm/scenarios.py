@@ -41,7 +41,8 @@ class Crossings:
     def note(self, hand: Array, target: Array, pole_y: float, reachable: bool) -> None:
         """Record one cycle's positions of the hand and the target, m, shape (3,)."""
         error = float(np.linalg.norm(hand - target))
-        side, hand_side = target[1] > pole_y, hand[1] > pole_y
+        side = target[1] > pole_y
+        hand_side = hand[1] > pole_y
         if self._side is None:
             self._met = self._side = hand_side
         if side != self._side:

@@ -14,9 +14,8 @@ from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.horizon import ArmHorizon
 from motionmem.tasks.arm.pictures import ArmPictures
 from motionmem.tasks.arm.scenarios import GoalSeries
-from motionmem.tasks.capabilities import Fused, MoveItFiles, Summarised, TaskSummary
+from motionmem.tasks.capabilities import Curved, Fused, MoveItFiles, Summarised, TaskSummary
 from motionmem.tasks.control import Scenario
-from motionmem.tasks.curves import Curved
 from motionmem.world.robots.robot import Robot
 
 

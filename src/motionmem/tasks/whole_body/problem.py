@@ -71,7 +71,8 @@ class StandingProblem:
         )
         for name, (position, weight) in w.preferred.items():
             joint = biped.robot.joint_names.index(name)
-            self._home[7 + joint], posture[0, 6 + joint] = position, weight
+            self._home[7 + joint] = position
+            posture[0, 6 + joint] = weight
         self._running = self._state_costs(posture, 1.0)
         self._final = self._state_costs(posture * [[1], [w.rest]], w.stay)
         self._add_control_costs(self._running)
@@ -100,7 +101,8 @@ class StandingProblem:
         self._hand.reference = target
         self._torque.reference = holding
         self._balance.reference = self._biped.sole_poses(x0[None])[0][0].mean(axis=0)
-        self._running.costs["hand"].weight, self._final.costs["hand"].weight = running, final
+        self._running.costs["hand"].weight = running
+        self._final.costs["hand"].weight = final
 
     def _knot(self, costs: crocoddyl.CostModelSum, gains: Array) -> crocoddyl.IntegratedActionModelEuler:
         biped = self._biped

@@ -38,7 +38,8 @@ class StandingRobot:
         self.floor = float(self.biped.stance(self.home)[:, 2].mean())
         self._hand = make_hand(robot, self.frame)
         first, second = robot.pairs.reshape(-1, 2).T
-        centres, radii = make_collider(robot).centres(self.home[: self.nq]), robot.spheres.radius
+        centres = make_collider(robot).centres(self.home[: self.nq])
+        radii = robot.spheres.radius
         gaps = np.linalg.norm(centres[first] - centres[second], axis=1) - radii[first] - radii[second]
         below_waist = np.isin(robot.spheres.joint, [1, *np.concatenate(self.biped.legs)])
         snug = (gaps < SNUG) & below_waist[first] & below_waist[second]

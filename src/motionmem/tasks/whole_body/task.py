@@ -238,7 +238,8 @@ class WholeBodyPoleTask(Task):
         robot = body.biped.robot
         if abs(np.linalg.norm(x[3:7]) - 1) > 1e-6:
             return f"the base's quaternion has length {np.linalg.norm(x[3:7]):.7g}, but needs length 1"
-        joints, speeds = x[7 : body.nq], np.abs(x[body.nq + 6 :])
+        joints = x[7 : body.nq]
+        speeds = np.abs(x[body.nq + 6 :])
         for joint in np.flatnonzero((joints < robot.lower) | (joints > robot.upper) | (speeds > robot.velocity)):
             return f"{robot.joint_names[joint]} is outside its joint limits on position or speed"
         (positions,), (rotations,) = body.biped.sole_poses(x[None])

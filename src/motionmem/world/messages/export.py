@@ -179,7 +179,8 @@ def _npz(table: _Table, names: list[str]) -> bytes:
 
 def _csv(table: _Table, names: list[str]) -> bytes:
     xs, us = table.motion.xs, table.motion.us
-    nx, nu = xs.shape[1], us.shape[1]
+    nx = xs.shape[1]
+    nu = us.shape[1]
     named = 2 * len(names) == nx
     # The prefixes also keep a spreadsheet from taking a joint's name for a formula.
     states = [f"{kind}_{name}" for kind in "qv" for name in names] if named else [f"x_{i}" for i in range(nx)]

@@ -62,7 +62,8 @@ def simplified(vertices: Array, faces: Faces, most: int) -> tuple[Array, Faces]:
     """Return a mesh with at most `most` faces, made by merging the vertices in each cell of a growing grid."""
     low = vertices.min(axis=0)
     cell = float(np.ptp(vertices, axis=0).max()) / min(4 * most**0.5, 2**19) or 1.0
-    points, kept = vertices, faces
+    points = vertices
+    kept = faces
     while len(kept) > most:
         _, cluster = np.unique(((vertices - low) / cell).astype(np.int64) @ (1, 2**20, 2**40), return_inverse=True)
         points = np.column_stack([np.bincount(cluster, axis) for axis in vertices.T]) / np.bincount(cluster)[:, None]

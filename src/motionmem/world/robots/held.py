@@ -36,7 +36,8 @@ def _cover(shape: str, size: tuple[float, ...], geometry: Geometry | None) -> Ar
     if shape == "sphere":
         return np.array([[0, 0, 0, size[0]]], dtype=np.float64)
     vertices, faces = triangles(Obstacle(shape, size, geometry=geometry), _MOST_CUBES)
-    lower, extent = vertices.min(axis=0), np.maximum(np.ptp(vertices, axis=0), 1e-6)
+    lower = vertices.min(axis=0)
+    extent = np.maximum(np.ptp(vertices, axis=0), 1e-6)
     cell = SMALLEST_CELL
     while (counts := np.maximum(np.round(extent / cell), 1)).prod() > MOST_CELLS:
         cell *= 1.1

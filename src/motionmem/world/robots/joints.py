@@ -248,7 +248,8 @@ def _within(leader: Joint, follower: Joint, mimic: Mimic, spec: RobotSpec) -> Jo
         leader = replace(leader, velocity=min(leader.velocity, speed / abs(mimic.multiplier)))
     ends = setting(spec.limits.position, follower.name, (follower.lower, follower.upper))
     lower, upper = sorted((end - mimic.offset) / mimic.multiplier for end in ends)
-    lower, upper = max(lower, leader.lower), min(upper, leader.upper)
+    lower = max(lower, leader.lower)
+    upper = min(upper, leader.upper)
     # Followers' limits are often left blank or given the wrong sign, since ROS never enforces them.
     if follower.kind == "continuous" or lower >= upper:
         return leader

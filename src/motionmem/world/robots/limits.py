@@ -46,7 +46,8 @@ def _soft_limits(coupled: list[Body], urdf: Urdf, limits: Limits) -> tuple[float
         soft = urdf.movable[body.name].soft_limits
         low, high = sorted((end - body.offset) / body.multiplier for end in soft)
         if soft[0] < soft[1] and max(low, lower) < min(high, upper):
-            lower, upper = max(low, lower), min(high, upper)
+            lower = max(low, lower)
+            upper = min(high, upper)
         elif body is leader:
             raise InputError(
                 f"{urdf.path}: the soft limits of joint '{body.name}', {soft[0]:g} to {soft[1]:g}, leave it no range "

@@ -142,7 +142,8 @@ def _idle(links: list[Geometry], description: Description, urdf: Urdf) -> set[in
 
 def _least_scale(count_at: Callable[[float], int], budget: int, scale: float) -> float:
     """Return about the least factor on the tolerance, from 1 up, at which the budget holds. Try `scale` first."""
-    too_fine, enough = 0.0, math.inf
+    too_fine = 0.0
+    enough = math.inf
     for _ in range(12):
         count = count_at(scale)
         too_fine, enough = (scale, enough) if count > budget else (too_fine, scale)

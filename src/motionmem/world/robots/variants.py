@@ -112,7 +112,8 @@ def _rearranged(
                 shift = unpack_placement(_shifted(shift, body.placement)) * held.motion(positions[frame.name])
             else:
                 bodies.append(body.model_copy(update={"parent": joint, "placement": _shifted(shift, body.placement)}))
-                joint, shift = len(bodies) - 1, None
+                joint = len(bodies) - 1
+                shift = None
             body_moves[frame.joint] = (joint, shift)
         elif kind == "fixed" and frame.name in positions:
             step = locked_joints[frame.name].motion(positions[frame.name] - description.locked[frame.name])

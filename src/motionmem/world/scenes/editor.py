@@ -26,7 +26,9 @@ class SceneEditor:
     """A scene that is being changed. If it is a diff, the scene that it will be laid over may hold further objects."""
 
     def __init__(self, scene: Scene, robot: Robot | None, source: str) -> None:
-        self._scene, self._robot, self._source = scene, robot, source
+        self._scene = scene
+        self._robot = robot
+        self._source = source
         self._obstacles = list(scene)
         self._held = list(scene.held)
         self._state = scene.state
@@ -84,7 +86,8 @@ class SceneEditor:
     def _add_frames(self, frames: Sequence[message.FixedFrame]) -> None:
         for fixed in sorted(frames, key=lambda each: each.header.frame_id not in ("", each.child_frame_id)):
             # Against TF's habit, MoveIt lists each frame in the header, and its planning frame as the child.
-            name, planning = fixed.header.frame_id.lstrip("/"), fixed.child_frame_id.lstrip("/")
+            name = fixed.header.frame_id.lstrip("/")
+            planning = fixed.child_frame_id.lstrip("/")
             links = self._robot.links if self._robot else ()
             if name in ("", planning) and fixed.transform.placement.isIdentity(1e-9):
                 if planning not in (*self._world_names, *links):

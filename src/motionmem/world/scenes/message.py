@@ -22,7 +22,7 @@ _SPELLINGS = {
 
 
 class Mesh(Message):
-    """Its lists are long, so `shapes` checks them as arrays."""
+    """A shape_msgs/Mesh. Its lists are long, so `shapes` checks them as arrays."""
 
     vertices: list[Any] = []  # noqa: RUF012 (pydantic copies it)
     triangles: list[Any] = []  # noqa: RUF012
@@ -73,7 +73,8 @@ class CollisionObject(Message):
         return found
 
     def _poses(self, shapes_key: str, poses_key: str, where: str) -> list[pin.SE3]:
-        count, poses = len(getattr(self, shapes_key)), getattr(self, poses_key)
+        count = len(getattr(self, shapes_key))
+        poses = getattr(self, poses_key)
         # A plane's equation places it, and so does the pose of an object that has only one shape.
         if not poses and (shapes_key == "planes" or (self.pose and self.shape_count == 1)):
             return [pin.SE3.Identity()] * count

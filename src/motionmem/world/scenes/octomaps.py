@@ -79,7 +79,8 @@ def _voxels(stream: bytes, is_binary: bool, kind: str, resolution: float, where:
         corners, sides = _walk(records[:, -1], 1, where)
         used = len(sides)
         occupied = (records[:used, -1] == 0) & (records[:used, :4].copy().view("<f4")[:, 0] >= 0)
-        corners, sides = corners[occupied], sides[occupied]
+        corners = corners[occupied]
+        sides = sides[occupied]
     if stream[used * width :].strip():
         raise InputError(f"{where} is damaged: there is more after its tree. Is 'binary' set as it should be?")
     if not len(sides):

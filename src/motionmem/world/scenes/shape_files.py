@@ -54,9 +54,11 @@ def read_shape_file(path: Path, kind: str, point_radius: float | None) -> list[O
         return octomap_from_file(content, str(path))
     with located(str(path)):
         if kind == "npy":
-            points, faces = _decoded(kind, _npy, content), None
+            points = _decoded(kind, _npy, content)
+            faces = None
         elif kind == "pcd":
-            points, faces = _decoded(kind, _pcd, content.removeprefix(_MARK)), None
+            points = _decoded(kind, _pcd, content.removeprefix(_MARK))
+            faces = None
         elif kind == "ply":
             points, faces = _decoded(kind, _ply, content.removeprefix(_MARK))
         else:

@@ -24,7 +24,8 @@ def read_state(message: RobotState, robot: Robot | None, source: str) -> SceneSt
     velocities = {name: value for name, value in zip(joints.name, joints.velocity, strict=False) if value}
     base_pose = None
     for index, transform in enumerate(bases.transforms):
-        name, placement = "".join(bases.joint_names[index : index + 1]), transform.placement
+        name = "".join(bases.joint_names[index : index + 1])
+        placement = transform.placement
         if robot is not None and name in robot.planar_joints:
             x, y, _ = placement.translation.tolist()
             theta = math.atan2(placement.rotation[1, 0], placement.rotation[0, 0])
