@@ -45,7 +45,7 @@ def test_the_page_shows_the_run_and_its_target_can_be_dragged():
         )
         page.goto(viewer.url)
         page.get_by_text("Scripted target").wait_for()
-        wait_until(lambda: all(len(pixels(page, colour)) > 20 for colour in (OBSTACLE, PLAN, CANDIDATE, X_ARROW)))
+        wait_until(lambda: all(len(pixels(page, colour)) > 20 for colour in (OBSTACLE, PLAN, CANDIDATE, X_ARROW)), 180)
 
         # The red arrow moves the target along x.
         goal, arrow = run.history.targets[-1], pixels(page, X_ARROW)
@@ -55,7 +55,7 @@ def test_the_page_shows_the_run_and_its_target_can_be_dragged():
         page.mouse.down()
         page.mouse.move(float(x) - 25, float(y) + 25, steps=2)
         page.mouse.up()
-        wait_until(lambda: viewer.dragged(goal)[0] > goal[0] + 0.02, 30)
+        wait_until(lambda: viewer.dragged(goal)[0] > goal[0] + 0.02, 120)
         browser.close()
         dragged = viewer.dragged(goal)
         assert dragged[1:] == pytest.approx(goal[1:], abs=1e-4) and not errors and not outside

@@ -111,6 +111,7 @@ class _Run:
         self._progress = progress
         self._valid = {key.number for key in store.samples if key.origin == "generated" and not key.revision}
         self._failed = {key.number for key in store.failures if key.origin == "generated"}
+        self._lost: set[int] = set()
         self._tried = 0
         self._reasons: list[str] = []
 
@@ -145,8 +146,11 @@ class _Run:
         for attempt, result in pool.map(jobs.solve, attempts, known, heartbeat=self._buffer.flush_if_due):
             if isinstance(result, Lost):
                 lost[attempt] = result.reason
-                if len(lost) >= _LOST_IN_VAIN and not self._valid and not self._failed:
-                    raise GenerationFailed(f"Gave up, because none of {len(lost)} attempts ended: {result.reason}.")
+                self._lost.add(attempt.number)
+                if len(self._lost) >= _LOST_IN_VAIN and not self._valid and self._failed <= self._lost:
+                    raise GenerationFailed(
+                        f"Gave up, because none of {len(self._lost)} attempts ended: {result.reason}."
+                    )
             else:
                 self._record(attempt, result)
         for attempt, query in pool.map(jobs.draw, list(lost), heartbeat=self._buffer.flush_if_due):

@@ -188,8 +188,11 @@ def test_a_request_for_another_link_of_the_hand_is_carried_to_the_tool(load, tmp
     (path := tmp_path / "pose.json").write_text(json.dumps(request))
     query = read_request(load("goal: {type: pose, frame: tool}"), path)
     assert np.abs(query.goal) == pytest.approx([0.45, 0.35, 0.15, 0, 1, 0, 0])
-    with pytest.raises(mm.InputError, match=r"goal: \{type: pose, frame: hand\}"):
-        read_request(load("goal: joints"), path)
+    (constraints,) = read_request(load("goal: joints"), path).goals
+    assert [(type(each), each.link) for each in constraints] == [
+        (mm.PositionConstraint, "hand"),
+        (mm.OrientationConstraint, "hand"),
+    ]
 
 
 def test_panda_shelf_asks_for_poses_inside_the_shelf():
