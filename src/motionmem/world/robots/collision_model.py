@@ -48,9 +48,9 @@ def collision_model(robot: Robot, scene: Scene) -> CollisionModel:
     own = robot.spheres
     links = list(dict.fromkeys(own.link))
     numbers = {name: number for number, name in enumerate(links)}
-    link_of = [numbers[name] for name in own.link]
+    own_links = [numbers[name] for name in own.link]
     padding = [scene.padding.get(name, 0.0) for name in own.link]
-    rows = [np.column_stack([own.joint, own.centre.reshape(-1, 3), own.radius, padding, link_of])]
+    rows = [np.column_stack([own.joint, own.centre.reshape(-1, 3), own.radius, padding, own_links])]
     shapes = [] if robot.floating else [(numbers[each.name], each) for each in _link_shapes(robot)]
     for held in scene.held:
         joint, placement = link_placement(robot, held.link, f"The held object '{held.name}'")
