@@ -126,6 +126,34 @@ def test_a_missing_array_is_reported(folder, name):
         mm.load(folder, Cart())
 
 
+RESHAPINGS = {
+    "shorter": lambda array: array[:-1],
+    "longer": lambda array: np.concatenate([array, array[:1]]),
+    "narrower": lambda array: array[..., :-1],
+    "with another axis": lambda array: array[None],
+    "flat": np.ravel,
+    "empty": lambda array: array[:0],
+    "of another type": lambda array: array.astype(np.int32 if array.dtype.kind == "f" else np.float64),
+}
+
+
+@pytest.mark.parametrize("reshaping", RESHAPINGS)
+def test_any_array_in_a_wrong_shape_is_refused_or_harmless(dataset, tmp_path, reshaping):
+    mm.save(mm.train(dataset, "gpr+mixture"), tmp_path)
+    manifest, arrays = read_bundle(tmp_path, KIND, VERSION)
+    refused = set()
+    for name, array in arrays.items():
+        write_bundle(tmp_path, KIND, VERSION, manifest, {**arrays, name: RESHAPINGS[reshaping](array).copy()})
+        try:
+            memory = mm.load(tmp_path, Cart())
+        except StorageError:
+            refused.add(name)
+        else:
+            assert mm.Planner(memory).plan(QUERY).valid and memory.uncertainty(QUERY) >= 0, name
+            assert len(memory.candidates(QUERY, 20)) > 1 and len(list(parts_of(memory).store)) == 30, name
+    assert {"features", "scaling.metric"} <= refused
+
+
 def test_an_index_that_faiss_cannot_read_is_rebuilt(memory, folder):
     manifest, arrays = read_bundle(folder, KIND, VERSION)
     write_bundle(folder, KIND, VERSION, manifest, {**arrays, "index": np.frombuffer(b"from the future", np.uint8)})

@@ -44,8 +44,11 @@ def exit_on_zero(task, shared, item):
     return os.getpid() if item else os._exit(7)
 
 
-def test_a_cluster_that_loses_a_worker_makes_the_same_samples(dask, reference, tmp_path, caplog):
+def test_a_cluster_that_loses_a_worker_makes_the_same_samples(dask, reference, tmp_path, caplog, monkeypatch):
     client, workers = dask
+    with monkeypatch.context() as patch, pytest.raises(cluster.OtherVersion, match=r"has motionmem 0.*has 9\.9"):
+        patch.setattr(cluster, "installed_version", lambda: "9.9")
+        generate(Cart(), 4, tmp_path / "refused", client=client)
 
     def kill_midway(done, total, failed):
         if done == 18:

@@ -62,6 +62,16 @@ def test_bench_logs_what_it_wrote(wandb, dataset, tmp_path):
     assert b"cost/memory" in journal and b"RoundTheDisc-memory" in journal
 
 
+def test_other_files_in_the_checkpoint_s_folder_are_not_uploaded(wandb, dataset, tmp_path):
+    run("train", dataset, "--model", "nearest", "--out", tmp_path / "saved")
+    (tmp_path / "saved/private-notes.txt").write_text("not for the cloud")
+    run("train", dataset, "--model", "nearest", "--out", tmp_path / "saved", "--wandb")
+    wandb.teardown()
+    journal = next(tmp_path.glob("wandb/offline-run-*/*.wandb")).read_bytes()
+    (arrays,) = tmp_path.glob("saved/*.safetensors")
+    assert arrays.name.encode() in journal and b"private-notes" not in journal
+
+
 def test_a_tracking_failure_loses_nothing(wandb, dataset, tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("WANDB_PROJECT", "no/such:name")
     run("train", dataset, "--model", "nearest", "--out", tmp_path / "saved", "--wandb")

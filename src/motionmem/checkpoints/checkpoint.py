@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from motionmem.checkpoints.consistency import check_arrays, check_samples
 from motionmem.errors import InputError, StorageError
 from motionmem.memory.encoding import Encoding
 from motionmem.memory.features import Scaling
@@ -14,7 +15,7 @@ from motionmem.memory.index import Index
 from motionmem.memory.memory import Memory, Parts, StoredSamples, checked_task, parts_of
 from motionmem.memory.record import Training
 from motionmem.memory.regressors import REGRESSORS
-from motionmem.storage.bundle import read_bundle, write_bundle
+from motionmem.storage.bundle import bundle_files, read_bundle, write_bundle
 from motionmem.storage.packing import pack_json, pack_samples, unpack_json, unpack_samples
 from motionmem.tasks.base import Task
 from motionmem.tasks.checked import CheckedTask
@@ -42,13 +43,20 @@ def load(path: str | Path, task: Task | str | Path | None = None) -> Memory:
     try:
         if "solved_probe" in arrays:
             require_same_solved(restored, unpack_samples(arrays)[0], unpack_json(arrays["solved_probe"]), Path(path))
-        return unpack(restored, manifest, arrays)
+        memory = unpack(restored, manifest, arrays)
+        check_samples(memory)
+        return memory
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise StorageError(
             f"The checkpoint {path} is inconsistent ({error!r}). Train again from the dataset."
         ) from error
+
+
+def checkpoint_files(path: str | Path) -> list[Path]:
+    """Return the files that make up the checkpoint in a folder, which may hold others too."""
+    return bundle_files(path, KIND, VERSION)
 
 
 def pack(memory: Memory) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -79,15 +87,16 @@ def unpack(task: Task, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndar
     samples = unpack_samples(arrays)
     features = arrays["features"]
     scaling = record(Scaling, "scaling")
-    if not 0 < len(samples) == len(features):
-        raise ValueError(f"it has {len(samples)} samples and features for {len(features)}")
+    encoding = record(Encoding, "encoding")
+    regressors = {name: record(REGRESSORS[name], name) for name in manifest["regressors"]}
+    check_arrays(arrays, scaling, encoding, regressors)
     parts = Parts(
         store=StoredSamples(samples, features),
         scaling=scaling,
         index=Index.from_bytes(arrays["index"], scaling.for_index(features)),
         spacing=float(manifest["spacing"]),
-        encoding=record(Encoding, "encoding"),
-        regressors={name: record(REGRESSORS[name], name) for name in manifest["regressors"]},
+        encoding=encoding,
+        regressors=regressors,
         training=Training.model_validate(manifest["training"]),
     )
     return Memory(CheckedTask(task), parts)

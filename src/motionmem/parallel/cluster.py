@@ -5,16 +5,21 @@ so Dask's retries are left to deal with workers that die for reasons of their ow
 """
 
 import contextlib
+import hashlib
 import logging
 import queue
+import socket
 import threading
 import time
 import uuid
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+import motionmem
 from motionmem.errors import InputError, MotionMemError, import_extra
 from motionmem.parallel.local import Outcomes
 from motionmem.parallel.serialisation import NotSerialisable
@@ -26,6 +31,20 @@ _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 300.0
 _JOBS_PER_THREAD = 4  # In flight, to hide the round trip through the scheduler.
 _RESUBMISSIONS = 3
+
+
+class OtherVersion(MotionMemError):
+    """A Dask worker has another motionmem than the program that gave it a job."""
+
+
+@cache
+def installed_version() -> str:
+    """Return motionmem's version, with a checksum of its Python source that tells two commits apart."""
+    package = Path(motionmem.__file__).parent
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    return f"{motionmem.__version__} (source {digest.hexdigest()[:8]})"
 
 
 def connect(address: str) -> Any:
@@ -72,7 +91,9 @@ class ClusterRunner:
                 room = _JOBS_PER_THREAD * max(self._count_threads(), 1) - len(flying)
                 for _ in range(min(room, len(waiting))):
                     number = waiting.popleft()
-                    job = self._client.submit(_run, self._pool, shared, items[number], patience.seconds, pure=False)
+                    job = self._client.submit(
+                        _run, self._pool, shared, items[number], patience.seconds, installed_version(), pure=False
+                    )
                     flying[job] = number
                     job.add_done_callback(finished.put)
                 try:
@@ -83,7 +104,7 @@ class ClusterRunner:
                 number = flying.pop(job)
                 try:
                     outcome = job.result()
-                except NotSerialisable:
+                except (NotSerialisable, OtherVersion):
                     raise
                 except Exception as error:
                     # A job's own errors arrive inside its Reply, so this one is the cluster's.
@@ -132,7 +153,12 @@ _workers: dict[str, dict[Worker, float | None]] = defaultdict(dict)
 _lock = threading.Lock()
 
 
-def _run(pool: str, batch: Batch, item: bytes, limit: float) -> Reply | Lost:
+def _run(pool: str, batch: Batch, item: bytes, limit: float, version: str) -> Reply | Lost:
+    if version != installed_version():
+        raise OtherVersion(
+            f"The Dask worker on {socket.gethostname()} has motionmem {installed_version()}, but this program has "
+            f"{version}. Their samples could differ. Install the same one everywhere, and restart the workers."
+        )
     worker = _claim(pool)
     try:
         worker.start(batch, item)

@@ -9,7 +9,7 @@ import numpy as np
 
 from motionmem.errors import StorageError
 from motionmem.storage.files import Arrays, read_arrays, write_arrays
-from motionmem.storage.folders import as_folder, data_files, writing
+from motionmem.storage.folders import MANIFEST, as_folder, data_files, writing
 from motionmem.storage.manifest import read_manifest, write_manifest
 
 _REMEDY = "Restore the folder from a copy, or train again from the dataset."
@@ -44,3 +44,9 @@ def read_bundle(folder: str | Path, kind: str, version: int) -> tuple[dict[str, 
                 raise
         else:
             return manifest.fields, {key: array for part in parts for key, array in part.items()}
+
+
+def bundle_files(folder: str | Path, kind: str, version: int) -> list[Path]:
+    """Return the manifest and the files that it lists. Any other file in the folder is not the bundle's."""
+    folder = as_folder(folder)
+    return [folder / name for name in (MANIFEST, *read_manifest(folder, kind, version, _REMEDY).files)]

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import motionmem
+from motionmem.checkpoints.checkpoint import checkpoint_files
 from motionmem.errors import import_extra
 from motionmem.memory.memory import Memory, checked_task, parts_of
 from motionmem.memory.regressors.neural import Network
@@ -75,7 +76,8 @@ def _run(job: str, memory: Memory, checkpoint: Path, settings: Row) -> Iterator[
     with wandb.init(project=os.environ.get("WANDB_PROJECT", "motionmem"), job_type=job, config=config) as run:
         yield run
         artifact = wandb.Artifact(re.sub(r"[^A-Za-z0-9_.-]", "-", task)[:100] + "-memory", "model", metadata=about)
-        artifact.add_dir(str(checkpoint))
+        for path in checkpoint_files(checkpoint):
+            artifact.add_file(str(path))
         run.log_artifact(artifact)
 
 
