@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
-BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
+BUILD_REQUIRES := import tomli; print(*tomli.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
 # Compiling against .venv's own headers, in a folder that stays, lets each build reuse the last one's objects.
 BUILD_DIR := build-dir=$(CURDIR)/.venv/build
@@ -13,6 +13,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(wildcard native/* native/*/*)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) tomli
 	$(BIN)/python -c '$(BUILD_REQUIRES)' > .venv/build-requirements.txt
 	$(PIP) --requirement .venv/build-requirements.txt cmake ninja
 	$(PIP) --no-build-isolation --config-settings "$(BUILD_DIR)" --editable ".[all,dev]"

@@ -1,14 +1,14 @@
 import os
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
+import tomli
 
 from motionmem._stack import MODULES, VERSIONS
 
-PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
+PROJECT = tomli.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())
 SCRIPT = f"""
 import sys
 try:

@@ -3,11 +3,11 @@
 import logging
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import Self
 
 import crocoddyl
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from motionmem.errors import InputError, MotionMemError, suggest
 from motionmem.memory.memory import Memory, checked_task, recall

@@ -14,10 +14,14 @@ import sys
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
-from typing import Self
+
+from typing_extensions import Self
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_BOOT = f"import json, sys; sys.path[:] = json.loads(sys.argv[2]); from {__name__} import _main; _main()"
+_BOOT = (
+    "import sys; sys.path[:] = filter(None, sys.path); import json; "  # not a json.py in the working folder
+    f"sys.path[:] = json.loads(sys.argv[2]); from {__name__} import _main; _main()"
+)
 
 
 class Child:
@@ -37,7 +41,7 @@ class Child:
             target = f"{function.__module__}:{function.__qualname__}"
             paths = json.dumps([str(path) for path in sys.path])
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", _BOOT, target, paths, *map(str, descriptors)],
+                [sys.executable, "-u", "-c", _BOOT, target, paths, *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 env={**os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")},

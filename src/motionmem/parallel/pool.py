@@ -5,9 +5,10 @@ import logging
 import numbers
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+from typing_extensions import Self
 
 from motionmem.errors import InputError
 from motionmem.parallel.cluster import ClusterRunner

@@ -3,10 +3,11 @@
 import contextlib
 import io
 import time
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
+from typing_extensions import Self
 
 from motionmem.errors import import_extra, whole_number
 from motionmem.motion import Array, Obstacle, Scene, Trajectory

@@ -72,8 +72,11 @@ def read_arrays(path: Path, checksum: str, remedy: str) -> dict[str, np.ndarray]
 def file_checksum(path: Path) -> str:
     """SHA-256, in hexadecimal."""
     try:
+        digest = hashlib.sha256()
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            while block := file.read(1 << 20):
+                digest.update(block)
+        return digest.hexdigest()
     except OSError as error:
         raise StorageError(f"Cannot read {path}: {error.strerror}.") from error
 

@@ -1,7 +1,9 @@
 """Keep the arguments with which each task was made, so that a worker process can make it again."""
 
 import weakref
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 Arguments = tuple[tuple[Any, ...], dict[str, Any]]
 

@@ -7,10 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import crocoddyl
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.motion import Query, Scene, Trajectory
 from motionmem.motion.curve import Curve

@@ -1,8 +1,7 @@
 """Building blocks of task files, for every family."""
 
-from typing import Self
-
 from pydantic import BaseModel, ConfigDict, model_validator
+from typing_extensions import Self
 
 from motionmem.world.ros import Vector
 

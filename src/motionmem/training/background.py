@@ -3,7 +3,8 @@
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
-from typing import Self
+
+from typing_extensions import Self
 
 from motionmem.memory.regressors.base import Regressor
 from motionmem.memory.regressors.neural import Network

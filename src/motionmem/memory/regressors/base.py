@@ -1,9 +1,9 @@
 """What a regressor is."""
 
 from abc import ABC, abstractmethod
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.motion import Array
 

@@ -2,9 +2,9 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.memory.regressors.base import Regressor
 from motionmem.motion import Array

@@ -1,9 +1,9 @@
 """An expert for each distinct route, and a gate that says which routes suit a query."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.memory.regressors.base import Regressor, likeliest
 from motionmem.memory.regressors.gpr import similarities, whitening

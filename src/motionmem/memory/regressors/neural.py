@@ -1,9 +1,9 @@
 """A network with several hypotheses. PyTorch trains it, and NumPy runs it."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.errors import import_extra
 from motionmem.memory.regressors.base import Regressor, likeliest

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import crocoddyl
 import numpy as np
 import pinocchio as pin
 from numpy.typing import NDArray
 from pydantic import PositiveInt
+from typing_extensions import Self
 
 from motionmem import _native
 from motionmem.errors import InputError, suggest

@@ -1,8 +1,9 @@
 """Whether an arm's curve keeps its limits and its query's constraints, and touches nothing."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+from typing_extensions import Self
 
 from motionmem.motion import Array, Query
 from motionmem.motion.curve import Curve, coefficients, split

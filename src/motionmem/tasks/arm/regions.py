@@ -1,11 +1,12 @@
 """Where an arm's starts and goals lie, as a task file says it, and drawing from there."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pinocchio as pin
 from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
+from typing_extensions import Self
 
 from motionmem import _native
 from motionmem.errors import InputError, suggest

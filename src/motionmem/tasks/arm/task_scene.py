@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
+from typing_extensions import Self
 
 from motionmem.errors import InputError
 from motionmem.motion import Obstacle, Scene

@@ -6,10 +6,11 @@ splits into the DCM, x + b x', which runs away from r, and its convergent twin, 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from typing_extensions import Self
 
 from motionmem.motion import Array
 

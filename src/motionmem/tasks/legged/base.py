@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import crocoddyl
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationInfo, field_validator
+from typing_extensions import Self
 
 from motionmem import _native
 from motionmem.errors import InputError

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import crocoddyl
 import numpy as np
+from typing_extensions import Self
 
 from motionmem import _native
 from motionmem.errors import InputError

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Any, Self
+from typing import Any
 
 import crocoddyl
 import numpy as np
 import pinocchio as pin
+from typing_extensions import Self
 
 from motionmem import _native
 from motionmem.errors import InputError

@@ -26,7 +26,9 @@ def convert(path: Path, kind: str, **job: Any) -> dict[str, Any]:
     """Return the converter's result for a file of the format `kind`, "xacro" or "mjcf". `job` has its other inputs."""
     seconds = MAX_SECONDS[kind]
     job |= {"format": kind, "path": str(path.absolute()), "seconds": seconds, "bytes": MAX_MEMORY}
-    command = [sys.executable, "-P", str(Path(__file__).with_name("converter.py"))]
+    # Run as a script, it would find its neighbours in place of the libraries that share their names.
+    launch = "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__')"
+    command = [sys.executable, "-c", launch, str(Path(__file__).with_name("converter.py"))]
     # Threads reserve memory that would count against the limit.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MUJOCO_GL": "disable"}
     too_much = f"{path} takes more than {seconds} s or {MAX_MEMORY >> 30} GB to read as {kind}, which is the limit."

@@ -1,9 +1,10 @@
 """The `robot:` block of a task file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from typing_extensions import Self
 
 from motionmem.world.schema import Number, without_blanks
 
