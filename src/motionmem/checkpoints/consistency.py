@@ -49,9 +49,7 @@ def check_samples(memory: Memory) -> None:
     nx = trajectory.xs.shape[1]
     _, ndx, nu = parts.encoding.sizes.tolist()
     if nx != len(query.x0) or ndx > nx or nu != trajectory.us.shape[1]:
-        raise ValueError(
-            "samples.xs, samples.us, samples.x0 and encoding.sizes disagree on a state's or control's size"
-        )
+        raise ValueError("samples.xs, samples.us, samples.x0 and encoding.sizes disagree on their sizes")
 
 
 def _require(arrays: Arrays, name: str, shape: tuple[int, ...], kind: str) -> None:
@@ -71,6 +69,4 @@ def _check_regressor(name: str, regressor: Regressor, inputs: np.ndarray, code_s
     except (LookupError, TypeError, ValueError) as error:
         raise ValueError(f"the arrays of {name} do not fit each other: {error}") from error
     if codes.ndim != 2 or codes.shape[1] != code_size or not np.isfinite(codes).all():
-        raise ValueError(
-            f"{name} predicts shape {codes.shape}, but encoding.components needs {code_size} finite values"
-        )
+        raise ValueError(f"{name} predicts shape {codes.shape}, but the encoding needs {code_size} finite values")

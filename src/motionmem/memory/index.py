@@ -34,7 +34,7 @@ class Index:
     def from_bytes(cls, stored: np.ndarray, points: Array) -> "Index":
         """Return the index that `to_bytes` stored, or a new one of the points if this FAISS cannot read it."""
         try:
-            index = faiss.deserialize_index(np.array(stored))
+            index = faiss.deserialize_index(np.frombuffer(stored.tobytes(), np.uint8))
         except RuntimeError:
             return cls.build(points)
         return cls(index) if (index.ntotal, index.d) == points.shape else cls.build(points)
