@@ -36,8 +36,12 @@ def mpc(
     friction: Annotated[bool, typer.Option("--friction", help="The joints have the URDF's friction.")] = False,
     noise: Annotated[bool, typer.Option("--noise", help="The joints are measured with noise.")] = False,
     keep: Annotated[Path | None, typer.Option(metavar="FILE.npz", help="Save every tick's state and control.")] = None,
+    controller: Annotated[str | None, typer.Option(metavar="ddp|qp", help="MPC, or a biped's whole-body QP.")] = None,
+    speed: Annotated[float | None, typer.Option(metavar="V", help="Of a gait or a run, m/s.")] = None,
+    step_length: Annotated[float | None, typer.Option(metavar="M", help="Of a gait, m.")] = None,
+    push_ramp: Annotated[float, typer.Option(metavar="S", help="How long the push takes to grow.")] = 0.0,
 ) -> None:
-    """Run MPC in closed loop with MuJoCo."""
+    """Run MPC, or a whole-body QP, in closed loop with MuJoCo."""
     from motionmem.checkpoints.checkpoint import load
     from motionmem.simulation.disturbances import Disturbances
     from motionmem.simulation.loop import simulate
@@ -49,7 +53,14 @@ def mpc(
     if keep and keep.suffix != ".npz":
         raise InputError(f"--keep writes NumPy's format, so its file must end in .npz, but it is '{keep.name}'.")
     disturbances = Disturbances(
-        delay, payload, push, push_seconds=push_seconds, feedback=not no_feedback, friction=friction, noise=noise
+        delay,
+        payload,
+        push,
+        push_seconds=push_seconds,
+        feedback=not no_feedback,
+        friction=friction,
+        noise=noise,
+        push_ramp=push_ramp,
     )
     memory = load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:
@@ -69,6 +80,9 @@ def mpc(
                 progress=update,
                 interface=interface,
                 keep=keep is not None,
+                controller=controller,
+                speed=speed,
+                step_length=step_length,
             )
     if json:
         common.write_json(json, run.to_json())
@@ -96,18 +110,19 @@ def print_run(run: "SimulationRun") -> None:
         "median tracking error, m": measures.tracking_error,
         "least clearance, m": run.min_clearance,
         "largest speed over its limit": run.speed_share,
+        "largest torque over its limit": run.torque_share,
         "fell": measures.fell,
         "steps": measures.steps,
         "distance, m": measures.distance,
         **{name.replace("_", " "): value for name, value in measures.extra.items()},
-        "switches": run.switches,
+        "switches": run.switches if run.controller == "ddp" else None,
         "largest torque step at a switch": run.switch_torque_step,
         "late cycles": f"{run.late_cycles} of {run.cycles}" if run.realtime else None,
         "failed cycles": run.failed_cycles or None,
         "cycle time, ms (median, 99%)": f"{milliseconds[0]:.2f}, {milliseconds[1]:.2f}",
     }
     how = f"{'with' if run.use_memory else 'without'} memory, {'real time' if run.realtime else 'lock-step'}"
-    print(f"{run.task}, {run.scenario}: {run.seconds:g} s {how}")
+    print(f"{run.task}, {run.scenario}: {run.seconds:g} s {'under the QP ' * (run.controller == 'qp')}{how}")
     common.print_table("", ("measure", "value"), [(k, _text(value)) for k, value in rows.items() if value is not None])
     for fault in run.faults:
         print(fault)

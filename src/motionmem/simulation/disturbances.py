@@ -36,6 +36,7 @@ class Disturbances:
         armature: The joints' rotor inertia beyond the model's, kg m^2.
         payload_centre: The payload's place in its joint's frame, m. By default, its body's centre of mass.
         motor_delay: How long each control takes to act, s.
+        push_ramp: How long the push takes to grow to its full force, s. That is part of `push_seconds`.
     """
 
     delay: float = 0.0
@@ -50,6 +51,7 @@ class Disturbances:
     armature: ArrayLike = 0.0
     payload_centre: ArrayLike | None = None
     motor_delay: float = 0.0
+    push_ramp: float = 0.0
 
     def __post_init__(self) -> None:
         check_range(self.delay, "The delay, in seconds,", 0, 1)
@@ -57,6 +59,7 @@ class Disturbances:
         check_range(self.push, "The push, in N,", -1e5, 1e5)
         check_range(self.push_time or 0, "The push's time", 0, LONGEST)
         check_range(self.push_seconds, "The push's length, in seconds,", 0, LONGEST)
+        check_range(self.push_ramp, "The push's ramp, which is part of its length in seconds,", 0, self.push_seconds)
         check_range(self.motor_delay, "The motors' delay, in seconds,", 0, 1)
         if self.payload_centre is not None:
             finite_vector(self.payload_centre, "The payload's centre", 3)

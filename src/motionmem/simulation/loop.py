@@ -1,5 +1,6 @@
 """The closed loop: a controller, its policies, and a robot in MuJoCo."""
 
+import dataclasses
 import math
 import time
 from collections import deque
@@ -10,8 +11,9 @@ import numpy as np
 from motionmem.errors import InputError, suggest, whole_number
 from motionmem.memory.memory import Memory, checked_task
 from motionmem.motion import Array
-from motionmem.mpc.controller import Controller, Observer, latest_candidate, observe_cycles
+from motionmem.mpc.controller import Controller, Observer, latest_candidate
 from motionmem.mpc.policy import Policy, without_feedback
+from motionmem.simulation.controllers import controller_name, open_controller, own_controller
 from motionmem.simulation.disturbances import LONGEST, Disturbances, check_range, measured
 from motionmem.simulation.physics import Diverged, Physics
 from motionmem.simulation.recorder import Recorder
@@ -19,7 +21,7 @@ from motionmem.simulation.records import SimulationRun
 from motionmem.simulation.servo import Servo
 from motionmem.simulation.viewer import Viewer
 from motionmem.tasks.capabilities import Simulated
-from motionmem.tasks.control import Scenario
+from motionmem.tasks.control import Command, Scenario, TaskController
 
 
 def make_scenario(memory: Memory, name: str | None, seed: int) -> tuple[str, Scenario]:
@@ -53,8 +55,11 @@ def simulate(
     interface: str = "torque",
     offset_free: bool = True,
     keep: bool = False,
+    controller: str | TaskController | None = None,
+    speed: float | None = None,
+    step_length: float | None = None,
 ) -> SimulationRun:
-    """Run the memory's task under MPC in MuJoCo.
+    """Run the memory's task in closed loop in MuJoCo.
 
     Args:
         seconds: By default, the scenario's own length.
@@ -67,6 +72,10 @@ def simulate(
         interface: With "position", an arm's motors are driven by a servo that follows the policies' references.
         offset_free: As for Controller.
         keep: Keep the state and the control at every tick, in the run's `ticks`.
+        controller: "ddp" for MPC, "qp" for the task's whole-body QP, or a new one of the latter with settings of your
+            own. By default, the scenario says.
+        speed: At which to walk or run, m/s, in a scenario that has one.
+        step_length: Likewise, m.
     """
     seed = whole_number(seed, "The seed", 0)
     if seconds is not None:
@@ -74,21 +83,27 @@ def simulate(
     name, chosen = (
         (type(scenario).__name__, scenario) if isinstance(scenario, Scenario) else make_scenario(memory, scenario, seed)
     )
+    if speed is not None or step_length is not None:
+        chosen.set_pace(speed, step_length)
     trouble = disturbances or Disturbances()
-    offset_free = offset_free and trouble.feedback  # the estimate assumes that the motors get the whole policy
-    with Controller(
+    controller = chosen.controller if controller is None else controller
+    with open_controller(
         memory,
+        controller,
         use_memory=use_memory,
         switch=switch,
-        lockstep=not realtime,
+        realtime=realtime,
         interface=interface,
         offset_free=offset_free,
-    ) as controller:
-        observe_cycles(controller, observer)
-        loop = ClosedLoop(controller, chosen, seconds or chosen.seconds, trouble, viewer, seed, interface, keep)
+        feedback=trouble.feedback,
+        observer=observer,
+    ) as running:
+        loop = ClosedLoop(running, chosen, seconds or chosen.seconds, trouble, viewer, seed, interface, keep)
         faults = []
         try:
             loop.run(realtime, progress)
+            if controller == "qp":
+                chosen.probe(lambda other: _probe(own_controller(memory, use_memory), other, trouble))
         except Diverged:
             faults.append(f"The simulation diverged at {loop.time:.3f} s, which ended the run.")
     recorder = loop.recorder
@@ -97,8 +112,8 @@ def simulate(
         scenario=name,
         seed=seed,
         seconds=round(loop.time, 9),
-        period=controller.period,
-        use_memory=use_memory,
+        period=running.period,
+        use_memory=running.uses_memory if isinstance(running, TaskController) else use_memory,
         switch=switch,
         realtime=realtime,
         measures=chosen.measures(),
@@ -106,13 +121,21 @@ def simulate(
         switch_torque_step=recorder.switch_torque_step(),
         late_cycles=loop.late_cycles,
         failed_cycles=loop.failed_cycles,
-        faults=(*controller.faults, *faults),
+        faults=(*running.faults, *faults),
         plant=chosen.plant,
         history=recorder.history(),
         interface=interface,
         speed_share=recorder.speed_share(),
         ticks=recorder.ticks(),
+        controller=controller_name(controller),
+        torque_share=recorder.torque_share(),
     )
+
+
+def _probe(controller: TaskController, scenario: Scenario, trouble: Disturbances) -> None:
+    """Run a scenario in lock-step, without the disturbances that would differ from run to run."""
+    steady = dataclasses.replace(trouble, push=0.0, noise=False)
+    ClosedLoop(controller, scenario, scenario.seconds, steady, None).run(False, None)
 
 
 class ClosedLoop:
@@ -121,7 +144,7 @@ class ClosedLoop:
 
     def __init__(
         self,
-        controller: Controller,
+        controller: Controller | TaskController,
         scenario: Scenario,
         seconds: float,
         trouble: Disturbances,
@@ -144,7 +167,7 @@ class ClosedLoop:
         self._read_state()
         self._servo = Servo(self.physics, self.x) if interface == "position" else None
         self._sent: deque[Array] = deque(maxlen=round(trouble.motor_delay / self.tick) + 1)
-        self.arriving: deque[tuple[float, Policy]] = deque()
+        self.arriving: deque[tuple[float, Policy | Command]] = deque()
         self.push_time = seconds / 2 if trouble.push_time is None else trouble.push_time
 
     @property
@@ -160,7 +183,7 @@ class ClosedLoop:
             viewer.begin(self.scenario)
         # The robot is let go once it has a first plan.
         self.goal = self.scenario.goal(0.0, self.x)
-        self.policy = self.controller.step(self.measured, self.goal, self.scene, time=0.0)
+        self.policy: Policy | Command = self.controller.step(self.measured, self.goal, self.scene, time=0.0)
         cycle = 0
         shown = -1
         start = time.perf_counter()
@@ -177,7 +200,9 @@ class ClosedLoop:
                 ready = self.time
             self.arriving.append((ready + self.trouble.delay, policy))
             if viewer:
-                viewer.show(self.x, self.goal, self.scene, policy.plan, latest_candidate(self.controller))
+                plan = policy.plan if isinstance(policy, Policy) else None
+                candidate = latest_candidate(self.controller) if isinstance(self.controller, Controller) else None
+                viewer.show(self.x, self.goal, self.scene, plan, candidate)
             if progress and int(self.time) > shown:
                 progress(shown := int(self.time), math.ceil(self.seconds))
             # The policies up to the next cycle are all known, so its ticks need not wait for the clock.
@@ -185,7 +210,7 @@ class ClosedLoop:
             if realtime or viewer:
                 time.sleep(max(0.0, start + cycle * period - time.perf_counter()))
 
-    def cycle(self) -> Policy:
+    def cycle(self) -> Policy | Command:
         """Step the controller on the scenario's present goal and scene, and return the policy for the motors."""
         scenario = self.scenario
         now = self.time
@@ -199,8 +224,8 @@ class ClosedLoop:
         policy = self.controller.step(self.measured, self.goal, self.scene, time=now)
         spent = time.perf_counter() - began
         self.failed_cycles += bool(policy.fault)
-        self.recorder.cycle(now, spent, policy.switched)
-        return policy if self.trouble.feedback else without_feedback(policy)
+        self.recorder.cycle(now, spent, isinstance(policy, Policy) and policy.switched)
+        return policy if self.trouble.feedback or isinstance(policy, Command) else without_feedback(policy)
 
     def advance(self, until: float) -> None:
         """Simulate the ticks up to a time, s, and at least one."""
@@ -209,9 +234,11 @@ class ClosedLoop:
             now = self.time
             while self.arriving and self.arriving[0][0] <= now + 1e-9:
                 self.policy = self.arriving.popleft()[1]
-                if self.policy.switched:
+                if isinstance(self.policy, Policy) and self.policy.switched:
                     self.recorder.switch_arrived()
-            if self._servo:
+            if isinstance(self.policy, Command):
+                u = self.policy.torques
+            elif self._servo:
                 setpoint = self.policy.reference(now)
                 self.recorder.command(setpoint)
                 u = self._servo.torques(self.measured, setpoint.q)
@@ -220,7 +247,8 @@ class ClosedLoop:
             self.recorder.tick(now, self.x, u, self.goal, self.scene)
             self._sent.append(u)
             pushed = 0 <= now - self.push_time + 1e-9 < self.trouble.push_seconds
-            self.physics.step(self._sent[0], push if pushed else None)
+            grown = min(1.0, (now + self.tick - self.push_time) / (self.trouble.push_ramp or self.tick))
+            self.physics.step(self._sent[0], grown * push if pushed else None)
             self._read_state()
             self.ticks += 1
 

@@ -24,6 +24,7 @@ class Recorder:
         self._torque_steps = array("d")
         self._u = np.empty(0)
         self._fastest = np.zeros(len(scenario.plant.robot.joint_names))
+        self._strongest: Array | float = 0.0
         self._frames: list[tuple[float, Array, Array, Array, Array, float]] = []
         self._scenes: list[Scene] = []
         self._cycle_times = array("d")
@@ -56,6 +57,7 @@ class Recorder:
         ticks = len(self._torque_steps)
         self._torque_steps.append(np.abs(u - self._u).max() if ticks else 0.0)
         self._u = u
+        self._strongest = np.maximum(self._strongest, np.abs(u))
         np.maximum(self._fastest, np.abs(x[len(x) - len(self._fastest) :]), out=self._fastest)
         clearance = self._scenario.clearance(x, scene)
         if clearance is not None and np.isfinite(clearance):
@@ -77,6 +79,11 @@ class Recorder:
     def speed_share(self) -> float | None:
         """Return the largest joint speed as a share of its limit, or None for a robot without joints."""
         return float((self._fastest / self._scenario.plant.robot.velocity).max()) if len(self._fastest) else None
+
+    def torque_share(self) -> float | None:
+        """Return the largest joint torque as a share of its limit, or None if the controls are no joint torques."""
+        plant = self._scenario.plant
+        return float((self._strongest / plant.robot.effort).max()) if plant.actuation is None else None
 
     def history(self) -> History:
         """Return the frames and the cycles."""

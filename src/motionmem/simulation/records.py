@@ -67,7 +67,7 @@ class SimulationRun:
         task: The task's name.
         scenario: The scenario's name.
         seconds: Simulated time. It is less than was asked for if the run ended early.
-        period: Of the MPC, s.
+        period: Of the controller, s.
         use_memory: Whether the controller had its memory.
         switch: "smooth" or "hard".
         realtime: Whether the robot followed the wall clock.
@@ -82,6 +82,8 @@ class SimulationRun:
         interface: "torque" or "position".
         speed_share: The largest joint speed at any tick, as a share of its limit. None without joints.
         ticks: Every tick, if they were kept.
+        controller: "ddp" for MPC, or "qp".
+        torque_share: The largest joint torque at any tick, as a share of its limit. None unless the controls are such.
     """
 
     task: str
@@ -103,6 +105,8 @@ class SimulationRun:
     interface: str = "torque"
     speed_share: float | None = None
     ticks: Ticks | None = None
+    controller: str = "ddp"
+    torque_share: float | None = None
 
     @property
     def cycles(self) -> int:
@@ -122,5 +126,6 @@ class SimulationRun:
         figures = ("min_clearance", "switches", "switch_torque_step", "cycles", "late_cycles", "failed_cycles")
         values = {name: getattr(self, name) for name in settings} | measures | extra
         values |= {name: getattr(self, name) for name in figures}
+        values |= {"controller": self.controller, "torque_share": self.torque_share}
         values |= {"speed_share": self.speed_share, "faults": list(self.faults)}
         return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}

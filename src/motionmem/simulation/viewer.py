@@ -87,7 +87,7 @@ class Viewer:
         moved = None if self._scripted.value else self._scenario.goal_for(self._dragged, goal)
         return goal if moved is None else moved
 
-    def show(self, x: Array, goal: Array, scene: Scene, plan: Trajectory, candidate: Trajectory | None) -> None:
+    def show(self, x: Array, goal: Array, scene: Scene, plan: Trajectory | None, candidate: Trajectory | None) -> None:
         """Redraw the robot at the state `x`, with the scene and the plans, unless the last drawing is recent."""
         if time.monotonic() - self._drawn < REDRAW:
             return

@@ -15,9 +15,9 @@ from typing_extensions import Self
 
 from motionmem.motion import Query, Scene, Trajectory
 from motionmem.motion.curve import Curve
-from motionmem.ocp.horizon import Horizon
+from motionmem.ocp.horizon import Horizon, Recaller
 from motionmem.tasks.base import Task
-from motionmem.tasks.control import Scenario
+from motionmem.tasks.control import Scenario, TaskController
 from motionmem.tasks.pictures import Pictures
 from motionmem.world.robots.robot import Robot
 
@@ -28,6 +28,14 @@ class Controlled(Protocol):
 
     def make_horizon(self) -> Horizon:
         """Return a new horizon, which shares nothing that changes with the task or with other horizons."""
+
+
+@runtime_checkable
+class QPControlled(Protocol):
+    """A task that `motionmem mpc --controller qp` can run."""
+
+    def make_qp_controller(self, recall: Recaller | None = None) -> TaskController:
+        """Return a new controller. `recall` gives a memory's guesses for a query, as `memory.candidates` does."""
 
 
 @runtime_checkable

@@ -1,10 +1,14 @@
-"""A closed-loop run as the simulator sees it: the plant, the scenario, and its measures."""
+"""A closed-loop run as the simulator sees it: the plant, the scenario, its measures, and a task's own controller."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from numpy.typing import ArrayLike
+from typing_extensions import Self
+
+from motionmem.errors import InputError
 from motionmem.motion import Array, Obstacle, Scene
 from motionmem.world.robots.collider import Collider, make_collider
 from motionmem.world.robots.robot import Robot
@@ -64,12 +68,14 @@ class Scenario(ABC):
         x0: The state at time zero.
         seconds: How long a run lasts unless the user says.
         over: Set it to end the run early, as after a fall.
+        controller: What runs it unless the user says: "ddp" or "qp".
     """
 
     plant: Plant
     x0: Array
     seconds: float = 32.0
     over: bool = False
+    controller: str = "ddp"
 
     @abstractmethod
     def goal(self, time: float, x: Array) -> Array:
@@ -90,6 +96,16 @@ class Scenario(ABC):
     @abstractmethod
     def markers(self, x: Array, goal: Array) -> tuple[Array, Array]:
         """Return the point that tracks, such as a hand, and its target: in the world frame, m, each of shape (3,)."""
+
+    def set_pace(self, speed: float | None, step_length: float | None) -> None:
+        """Before the run, take the user's speed, m/s, and step length, m. None leaves one to the scenario."""
+        raise InputError(f"This scenario has no {'step length' if speed is None else 'speed'} to set.")
+
+    def probe(self, run: Callable[["Scenario"], None]) -> None:  # noqa: B027
+        """After a run under a task's own controller, make any further runs that the measures need.
+
+        `run` simulates another scenario to its end, on the same robot and under a new controller of the same kind.
+        """
 
     def goal_for(self, target: Array, goal: Array) -> Array | None:
         """Return `goal` with its target dragged to a point in the viewer, or None if it cannot be."""
@@ -117,3 +133,40 @@ class Scenario(ABC):
 
 
 _EMPTY = Scene()
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """What the motors hold until the next command.
+
+    Attributes:
+        torques: Nm or N, shape (nu,).
+        fault: Why the latest step failed, so that this older command still holds. Otherwise empty.
+    """
+
+    torques: Array
+    fault: str = ""
+
+    def held(self, fault: str) -> Self:
+        """Return the same command, given again after a failed step."""
+        return replace(self, fault=fault)
+
+
+class TaskController(ABC):
+    """A controller of a task's own, in place of MPC. It holds no simulator and no clock.
+
+    Attributes:
+        period: How often `step` should be called, s.
+        faults: What has gone wrong so far, as sentences.
+        uses_memory: Whether it takes motions from a memory.
+    """
+
+    period: float
+    faults: list[str]
+    uses_memory: bool = False
+
+    @abstractmethod
+    def step(
+        self, x: ArrayLike, goal: ArrayLike, scene: Iterable[Obstacle] | None = None, *, time: float | None = None
+    ) -> Command:
+        """Return the command for a measured state. The arguments are as for `Controller.step`."""

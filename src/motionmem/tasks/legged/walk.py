@@ -8,13 +8,16 @@ import numpy as np
 
 from motionmem.errors import InputError
 from motionmem.motion import Array, Obstacle, Query, Trajectory
+from motionmem.ocp.horizon import Recaller
 from motionmem.tasks.contacts.biped import LEFT, REFLECT_FOOTHOLD, SIDES, placed_at, seen_from
 from motionmem.tasks.contacts.schedule import Schedule, even
 from motionmem.tasks.contacts.teacher import follow, rest_point, standing_state, walking_plan
 from motionmem.tasks.contacts.validity import LANDING, TREAD, rest_flaw
 from motionmem.tasks.legged.base import check_range
 from motionmem.tasks.legged.horizon import WalkingHorizon
+from motionmem.tasks.legged.qp.walking import DcmWalking
 from motionmem.tasks.legged.scenarios import COURSES, Walk
+from motionmem.tasks.legged.stairs import UnevenStairs
 from motionmem.tasks.legged.task import LeggedTask
 from motionmem.tasks.legged.walk_settings import WalkSettings
 
@@ -95,11 +98,16 @@ class WalkTask(LeggedTask[WalkSettings]):
     def make_horizon(self) -> WalkingHorizon:
         return WalkingHorizon(copy.deepcopy(self))
 
+    def make_qp_controller(self, recall: Recaller | None = None) -> DcmWalking:
+        return DcmWalking(self)
+
     def scenario_names(self) -> Sequence[str]:
-        return list(COURSES)
+        return [*COURSES, "uneven"]
 
     def make_scenario(self, name: str, rng: np.random.Generator) -> Walk:
         scale = self.settings.forward / WalkSettings().forward
+        if name == "uneven":
+            return UnevenStairs(self.biped, self.standing(), int(rng.integers(2)), scale, self.settings.rise)
         return Walk(self.biped, self.standing(), COURSES[name], int(rng.integers(2)), scale)
 
     def sample(self, rng: np.random.Generator) -> Query:
