@@ -15,6 +15,7 @@ using std::shared_ptr;
 void bind_rigid();
 void bind_collision();
 void bind_knots();
+void bind_planar();
 void bind_solver();
 void bind_paths();
 void bind_kernels();

@@ -9,6 +9,7 @@ BOOST_PYTHON_MODULE(_native) {
   bind_rigid();
   bind_collision();
   bind_knots();
+  bind_planar();
   bind_solver();
   bind_paths();
   bind_kernels();

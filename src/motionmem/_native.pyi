@@ -269,6 +269,35 @@ def instruction_sets() -> list[str]:
 
 def use_instruction_set(name: str, /) -> None: ...
 
+class PlanarMechanism:
+    """A tree that moves in the x-z plane, with its contact points. native/knots/planar_step.hpp gives the tables."""
+
+    def __init__(self, joints: Array, points: Array, gravity: float, friction: float, compliance: float, /) -> None: ...
+    def contact_forces(self, modes: Array, times: Array, xs: Array, us: Array, /) -> Array:
+        """Each step's forces along x and z, N, shape (T, 2P). Not a number where a step has no solution."""
+
+class PlanarRules:
+    """The limits that the knots of a planar problem share. native/knots/planar_knot.hpp describes them."""
+
+    peak_force: float
+    least_slip: float
+    length: float
+    margin: float
+    stiffness: float
+    rounding: float
+
+    def __init__(self, mechanism: PlanarMechanism, limits: Array, clearances: Array, /) -> None: ...
+
+class PlanarKnot(crocoddyl.ActionModelAbstract):
+    """One time step of a planar robot, with each contact point's mode fixed."""
+
+    def __init__(self, rules: PlanarRules, /) -> None: ...
+
+def set_planar_knots(
+    problem: crocoddyl.ShootingProblem, modes: Array, times: Array, weights: Array, references: Array, /
+) -> None:
+    """Give each knot its row of each table. The last two have a row for the terminal knot too."""
+
 class ConstrainedDDP(crocoddyl.SolverFDDP):
     """DDP that keeps control bounds, equalities and inequalities. It leaves `Qxx` unfilled."""
 
