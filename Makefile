@@ -7,6 +7,9 @@ BUILD_REQUIRES := import tomli; print(*tomli.load(open("pyproject.toml", "rb"))[
 # Compiling against .venv's own headers, in a folder that stays, lets each build reuse the last one's objects.
 BUILD_DIR := build-dir=$(CURDIR)/.venv/build
 
+# pip compiles no bytecode here, so Python must be free to keep what it compiles. Otherwise each process starts slowly.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo lint test dist
 
 install: $(INSTALLED)
