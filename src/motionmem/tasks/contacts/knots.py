@@ -3,6 +3,7 @@
 import crocoddyl
 import numpy as np
 import pinocchio as pin
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
 from motionmem import _native
@@ -50,6 +51,12 @@ class ContactWeights(BaseModel):
     self_margin: NonNegativeFloat = 0.005  # m
 
 
+def quadratic(residual: crocoddyl.ResidualModelAbstract, weights: ArrayLike) -> crocoddyl.CostModelResidual:
+    """Return half the weighted sum of a residual's squares, as a cost."""
+    activation = crocoddyl.ActivationModelWeightedQuad(np.asarray(weights, dtype=np.float64))
+    return crocoddyl.CostModelResidual(residual.state, activation, residual)
+
+
 class Knot:
     """What all knots share: costs on the posture, on the joints' limits and on the place of each foot."""
 
@@ -70,8 +77,7 @@ class Knot:
             cost.residual.reference = placement(feet[foot])
 
     def _add(self, name: str, residual: crocoddyl.ResidualModelAbstract, weights: Array) -> crocoddyl.CostModelResidual:
-        activation = crocoddyl.ActivationModelWeightedQuad(np.asarray(weights, dtype=np.float64))
-        cost = crocoddyl.CostModelResidual(self.biped.state, activation, residual)
+        cost = quadratic(residual, weights)
         self.costs.addCost(name, cost, 1.0)
         return cost
 

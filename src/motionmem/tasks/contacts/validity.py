@@ -69,18 +69,19 @@ def contact_flaw(
     biped: Biped, schedule: Schedule, trajectory: Trajectory, collider: _native.Collider, *, speed_limits: bool = True
 ) -> str | None:
     """The first way in which a trajectory fails its schedule, or None."""
-    if flaw := _limit_flaw(biped, trajectory, speed_limits):
+    if flaw := limit_flaw(biped, trajectory, speed_limits):
         return flaw
     positions, rotations = biped.sole_poses(trajectory.xs)
     return (
         _foothold_flaw(schedule, positions, rotations)
         or _ground_flaw(biped, schedule, positions, rotations)
-        or _wrench_flaw(biped, schedule, contact_wrenches(biped, schedule, trajectory))
-        or _collision_flaw(biped, trajectory, collider)
+        or wrench_flaw(biped, schedule, contact_wrenches(biped, schedule, trajectory))
+        or collision_flaw(biped, trajectory, collider)
     )
 
 
-def _limit_flaw(biped: Biped, trajectory: Trajectory, speed_limits: bool) -> str | None:
+def limit_flaw(biped: Biped, trajectory: Trajectory, speed_limits: bool) -> str | None:
+    """The first joint that breaks a limit, or None."""
     robot = biped.robot
     joints = trajectory.xs[:, 7 : biped.nq]
     excesses = {
@@ -130,7 +131,8 @@ def _ground_flaw(biped: Biped, schedule: Schedule, positions: Array, rotations: 
     return None
 
 
-def _wrench_flaw(biped: Biped, schedule: Schedule, wrenches: Array) -> str | None:
+def wrench_flaw(biped: Biped, schedule: Schedule, wrenches: Array) -> str | None:
+    """The first wrench that the ground cannot give, or None."""
     half_length, half_width = np.array(biped.feet.sole) / 2
     friction = biped.feet.friction
     fx, fy, fz, mx, my, mz = np.moveaxis(wrenches, -1, 0)
@@ -151,7 +153,8 @@ def _wrench_flaw(biped: Biped, schedule: Schedule, wrenches: Array) -> str | Non
     return None
 
 
-def _collision_flaw(biped: Biped, trajectory: Trajectory, collider: _native.Collider) -> str | None:
+def collision_flaw(biped: Biped, trajectory: Trajectory, collider: _native.Collider) -> str | None:
+    """When the motion first collides, or None."""
     qs = trajectory.xs[:, : biped.nq].copy()
     # The sweep is straight in every coordinate, so neighbouring quaternions need the same sign.
     qs[1:, 3:7] *= np.cumprod(np.where((qs[1:, 3:7] * qs[:-1, 3:7]).sum(axis=1) < 0, -1, 1))[:, None]

@@ -26,30 +26,25 @@ from motionmem.world.robots.robot import Robot
 
 STILL_FOOT = 0.05  # m/s or rad/s
 RANGE_SLACK = 1e-6
-_CACHES = ("_collider", "_problems", "_scheduled", "_targeted", "_aimed")  # native objects do not pickle
 
 
-class LeggedSettings(BaseModel):
+class BipedSettings(BaseModel):
     """What every legged task lets a task file set.
 
     Attributes:
         samples: The recommended size of a dataset.
-        weights: The weights of the problem's costs.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     samples: PositiveInt = 200
-    weights: ContactWeights = ContactWeights()
 
     @field_validator("*", mode="before")
     @classmethod
     def _complete(cls, value: Any, info: ValidationInfo) -> Any:
         """Weights that a file leaves out keep this task's values."""
         default = cls.model_fields[str(info.field_name)].default
-        return (
-            default.model_dump() | value if isinstance(default, ContactWeights) and isinstance(value, dict) else value
-        )
+        return default.model_dump() | value if isinstance(default, BaseModel) and isinstance(value, dict) else value
 
     @field_validator("*")
     @classmethod
@@ -59,27 +54,101 @@ class LeggedSettings(BaseModel):
         return value
 
 
+class LeggedSettings(BipedSettings):
+    """The settings of a task whose query gives its footholds.
+
+    Attributes:
+        weights: The weights of the problem's costs.
+    """
+
+    weights: ContactWeights = ContactWeights()
+
+
+AnySettings = TypeVar("AnySettings", bound=BipedSettings)
 Settings = TypeVar("Settings", bound=LeggedSettings)
 
 
-class LeggedBase(Task, Generic[Settings]):
-    """A state is as in `Biped`, and a control is the joints' torques. Every motion starts with both feet down.
-
-    The memory sees each motion from its stance foot, mirrored so that the left foot moves first.
-    """
+class BipedTask(Task, Generic[AnySettings]):
+    """A task that a biped and its settings define. A state is as in `Biped`, and a control is the joints' torques."""
 
     kind: ClassVar[str]
     goal_fields: ClassVar[tuple[str, ...]]
-    settings_type: type[Settings]
-    speed_limits: ClassVar[bool] = True
-    recalled_neighbours = 3
-    candidate_patience = 8
+    settings_type: type[AnySettings]
+    _caches: ClassVar[tuple[str, ...]]  # the attributes that `_start_caches` sets; native objects do not pickle
 
-    def __init__(self, biped: Biped, settings: Settings | None = None, name: str = "") -> None:
+    def __init__(self, biped: Biped, settings: AnySettings | None = None, name: str = "") -> None:
         self.biped, self.settings = biped, settings or self.settings_type()
         self.name = name or f"{biped.robot.name}-{self.kind}"
         self.recommended_samples = self.settings.samples
         self._start_caches()
+
+    @abstractmethod
+    def _start_caches(self) -> None: ...
+
+    def standing(self, stance: Array | None = None) -> Array:
+        """The state at rest on a stance, shape (2, 4). By default, feet side by side about the origin."""
+        stance = self.biped.easy_stance() if stance is None else stance
+        return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
+
+    def check_form(self, query: Query) -> None:
+        """Raise InputError for a start or goal of the wrong size, or a start that is no posture of the robot."""
+        biped = self.biped
+        robot = biped.robot
+        x0 = query.x0
+        goal = query.goal
+        if len(query.x0) != biped.state.nx:
+            raise InputError(
+                f"The start x0 has {len(query.x0)} values, but needs {biped.state.nx}: the base's position and "
+                f"quaternion, the positions of {', '.join(biped.robot.joint_names)}, then {biped.nv} velocities."
+            )
+        if len(goal) != len(self.goal_fields):
+            fields = ", ".join(self.goal_fields)
+            raise InputError(f"The goal has {len(goal)} values, but needs {len(self.goal_fields)}: {fields}.")
+        if abs(np.linalg.norm(x0[3:7]) - 1) > 1e-6:
+            raise InputError(f"The start's quaternion x0[3:7] has length {np.linalg.norm(x0[3:7]):.6g}, but needs 1.")
+        for name, angle, lower, upper in zip(robot.joint_names, x0[7:], robot.lower, robot.upper, strict=False):
+            check_range(f"At the start, {name}", angle, lower, upper, "rad")
+
+    def vary_query(self, query: Query, rng: np.random.Generator) -> Query:
+        """A fresh one, as a blend of two stances need not be a stance."""
+        return self.sample(rng)
+
+    def trace_points(self, trajectory: Trajectory) -> Array:
+        """The centre of mass."""
+        return np.array([self.biped.centre_of_mass(x) for x in trajectory.xs])
+
+    def task_definition(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "robot": self.biped.robot.to_json(),
+            "feet": self.biped.feet.model_dump(mode="json"),
+            "settings": self.settings.model_dump(mode="json"),
+        }
+
+    @classmethod
+    def from_definition(cls, definition: dict[str, Any]) -> Self:
+        biped = Biped(Robot.from_json(definition["robot"]), Feet.model_validate(definition["feet"]))
+        return cls(biped, cls.settings_type.model_validate(definition["settings"]), definition["name"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._caches}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_caches()
+
+
+class LeggedBase(BipedTask[Settings]):
+    """A task whose query gives its footholds. Every motion starts with both feet down.
+
+    The memory sees each motion from its stance foot, mirrored so that the left foot moves first.
+    """
+
+    speed_limits: ClassVar[bool] = True
+    recalled_neighbours = 3
+    candidate_patience = 8
+    _caches = ("_collider", "_problems", "_scheduled", "_targeted", "_aimed")
 
     def _start_caches(self) -> None:
         self._collider = self.biped.collider()
@@ -123,52 +192,17 @@ class LeggedBase(Task, Generic[Settings]):
             self._targeted = query, self.end_state(query)
         return self._targeted[1]
 
-    def standing(self, stance: Array | None = None) -> Array:
-        """The state at rest on a stance, shape (2, 4). By default, feet side by side about the origin."""
-        stance = self.biped.easy_stance() if stance is None else stance
-        return standing_state(self.biped, stance, rest_point(self.biped, stance), np.zeros(3))
-
     def collider(self, query: Query) -> Collider:
         """Return the task's collider, which holds the query's obstacles until the next call."""
         self._collider.set_scene(query.scene or Scene())
         return self._collider
-
-    # Storage
-
-    def task_definition(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "name": self.name,
-            "robot": self.biped.robot.to_json(),
-            "feet": self.biped.feet.model_dump(mode="json"),
-            "settings": self.settings.model_dump(mode="json"),
-        }
-
-    @classmethod
-    def from_definition(cls, definition: dict[str, Any]) -> Self:
-        biped = Biped(Robot.from_json(definition["robot"]), Feet.model_validate(definition["feet"]))
-        return cls(biped, cls.settings_type.model_validate(definition["settings"]), definition["name"])
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _CACHES}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start_caches()
 
     # Queries
 
     def check_query(self, query: Query) -> None:
         biped = self.biped
         goal = query.goal
-        if len(query.x0) != biped.state.nx:
-            raise InputError(
-                f"The start x0 has {len(query.x0)} values, but needs {biped.state.nx}: the base's position and "
-                f"quaternion, the positions of {', '.join(biped.robot.joint_names)}, then {biped.nv} velocities."
-            )
-        if len(goal) != len(self.goal_fields):
-            fields = ", ".join(self.goal_fields)
-            raise InputError(f"The goal has {len(goal)} values, but needs {len(self.goal_fields)}: {fields}.")
+        self.check_form(query)
         if self.goal_fields[0] == "foot" and abs(goal[0]) != 1:
             raise InputError(f"The goal's foot is {goal[0]:g}, but must be 1 for the left or -1 for the right.")
         self._check_start(query)
@@ -189,10 +223,6 @@ class LeggedBase(Task, Generic[Settings]):
                 hit = links[other] if itself else f"the {obstacles[other].name or obstacles[other].shape}"
                 raise InputError(f"At {name}, {links[sphere]} is {-100 * distance:.1f} cm inside {hit}.")
 
-    def vary_query(self, query: Query, rng: np.random.Generator) -> Query:
-        """A fresh one, as a blend of two stances need not be a stance."""
-        return self.sample(rng)
-
     def start_features(self, query: Query) -> Array:
         """The centre of mass's position and horizontal velocity, in the memory's view of the query; shape (5,)."""
         x0 = self.canonical_start(query)
@@ -200,12 +230,7 @@ class LeggedBase(Task, Generic[Settings]):
 
     def _check_start(self, query: Query) -> None:
         biped = self.biped
-        robot = self.biped.robot
         x0 = query.x0
-        if abs(np.linalg.norm(x0[3:7]) - 1) > 1e-6:
-            raise InputError(f"The start's quaternion x0[3:7] has length {np.linalg.norm(x0[3:7]):.6g}, but needs 1.")
-        for name, angle, lower, upper in zip(robot.joint_names, x0[7:], robot.lower, robot.upper, strict=False):
-            check_range(f"At the start, {name}", angle, lower, upper, "rad")
         rotations = biped.sole_poses(x0[None])[1][0]
         for side, rotation, speed in zip(SIDES, rotations, biped.sole_speeds(x0), strict=True):
             if (tilt := np.arccos(min(rotation[2, 2], 1))) > FOOT_ANGLE:
@@ -293,10 +318,6 @@ class LeggedBase(Task, Generic[Settings]):
     def _canonical(self, motion: Trajectory, foot: int) -> Trajectory:
         us = self.biped.mirror_joints(motion.us) if foot == RIGHT else motion.us
         return Trajectory(self._to_canonical(motion.xs, foot), us, motion.dts)
-
-    def trace_points(self, trajectory: Trajectory) -> Array:
-        """The centre of mass."""
-        return np.array([self.biped.centre_of_mass(x) for x in trajectory.xs])
 
 
 def check_range(what: str, value: float, least: float, most: float, unit: str) -> None:
