@@ -106,6 +106,8 @@ def test_the_command_writes_the_promised_keys_and_refuses_bad_options(tmp_path):
         "--seed -1",
         "--interface x",
         "--keep x.csv",
+        "--push-time -1",
+        "--push-angle nan",
     ):
         assert isinstance(CliRunner().invoke(app, command + bad.split()).exception, mm.InputError)
 
@@ -132,6 +134,15 @@ def test_the_kept_ticks_obey_the_dynamics_with_the_urdfs_friction_if_asked(tmp_p
     moving = np.abs(vs) > 0.1
     assert moving.sum() > 500
     assert unexplained[moving] == pytest.approx((friction * np.sign(vs) + damping * vs)[moving], abs=0.02)
+
+
+def test_a_push_comes_when_and_whither_it_is_asked_to(tmp_path):
+    memory = small_arm()
+    ticks, unexplained = kept(memory, tmp_path, "--push", "5", "--push-time", "0.1", "--push-angle", "30")
+    assert np.flatnonzero(np.abs(unexplained).max(axis=1) > 0.05).tolist() == list(range(100, 200))
+    model = memory.task.arm.robot.model
+    jacobian = pin.jacobianSubtreeCenterOfMass(model, model.createData(), ticks["xs"][150, :3], model.njoints - 1)
+    assert -unexplained[150] == pytest.approx(jacobian.T @ [2.5 * 3**0.5, 2.5, 0], abs=0.02)
 
 
 def test_the_servo_follows_the_reference_with_its_lag(tmp_path):

@@ -26,7 +26,7 @@ def mpc(
     scenario: Annotated[str | None, typer.Option(metavar="NAME", help="One of the task's scenarios.")] = None,
     delay: Annotated[float, typer.Option(metavar="S", help="Seconds that a plan takes to reach the motors.")] = 0.0,
     payload: Annotated[float, typer.Option(metavar="KG", help="A mass that the controller does not know of.")] = 0.0,
-    push: Annotated[float, typer.Option(metavar="N", help="A sideways force, halfway through.")] = 0.0,
+    push: Annotated[float, typer.Option(metavar="N", help="A horizontal force on the robot.")] = 0.0,
     push_seconds: Annotated[float, typer.Option(metavar="S", help="How long the push lasts.")] = 0.1,
     no_feedback: Annotated[bool, typer.Option("--no-feedback", help="No Riccati gains between cycles.")] = False,
     json: JsonFile = None,
@@ -40,6 +40,8 @@ def mpc(
     speed: Annotated[float | None, typer.Option(metavar="V", help="Of a gait or a run, m/s.")] = None,
     step_length: Annotated[float | None, typer.Option(metavar="M", help="Of a gait, m.")] = None,
     push_ramp: Annotated[float, typer.Option(metavar="S", help="How long the push takes to grow.")] = 0.0,
+    push_time: Annotated[float | None, typer.Option(metavar="S", help="When it begins. By default, halfway.")] = None,
+    push_angle: Annotated[float, typer.Option(metavar="DEGREES", help="Its direction, from the x axis.")] = 90.0,
 ) -> None:
     """Run MPC, or a whole-body QP, in closed loop with MuJoCo."""
     from motionmem.checkpoints.checkpoint import load
@@ -61,6 +63,8 @@ def mpc(
         friction=friction,
         noise=noise,
         push_ramp=push_ramp,
+        push_time=push_time,
+        push_angle=push_angle,
     )
     memory = load(checkpoint, task)
     with Viewer() if view else contextlib.nullcontext() as viewer:

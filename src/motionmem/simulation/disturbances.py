@@ -25,7 +25,7 @@ class Disturbances:
     Attributes:
         delay: How long after its cycle a policy reaches the motors, s.
         payload: An extra mass, kg.
-        push: A force along the world's y axis, N.
+        push: A horizontal force, N.
         push_time: When the push begins, s. By default, halfway through the run.
         push_seconds: How long it lasts.
         feedback: With False, the motors get each plan's controls without its Riccati gains.
@@ -37,6 +37,7 @@ class Disturbances:
         payload_centre: The payload's place in its joint's frame, m. By default, its body's centre of mass.
         motor_delay: How long each control takes to act, s.
         push_ramp: How long the push takes to grow to its full force, s. That is part of `push_seconds`.
+        push_angle: The push's direction, in degrees from the world's x axis toward its y axis.
     """
 
     delay: float = 0.0
@@ -52,17 +53,24 @@ class Disturbances:
     payload_centre: ArrayLike | None = None
     motor_delay: float = 0.0
     push_ramp: float = 0.0
+    push_angle: float = 90.0
 
     def __post_init__(self) -> None:
         check_range(self.delay, "The delay, in seconds,", 0, 1)
         check_range(self.payload, "The payload, in kg,", 0, 1e4)
         check_range(self.push, "The push, in N,", -1e5, 1e5)
         check_range(self.push_time or 0, "The push's time", 0, LONGEST)
+        check_range(self.push_angle, "The push's angle, in degrees,", -360, 360)
         check_range(self.push_seconds, "The push's length, in seconds,", 0, LONGEST)
         check_range(self.push_ramp, "The push's ramp, which is part of its length in seconds,", 0, self.push_seconds)
         check_range(self.motor_delay, "The motors' delay, in seconds,", 0, 1)
         if self.payload_centre is not None:
             finite_vector(self.payload_centre, "The payload's centre", 3)
+
+    def push_force(self) -> Array:
+        """Return the whole push in the world frame, N, shape (3,)."""
+        angle = np.radians(self.push_angle)
+        return self.push * np.round([np.cos(angle), np.sin(angle), 0.0], 15)
 
     def joint_terms(self, robot: Robot) -> tuple[Array, Array, Array]:
         """Return the simulated joints' dry friction, damping and extra armature, each of shape (n,)."""

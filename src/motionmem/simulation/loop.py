@@ -169,6 +169,7 @@ class ClosedLoop:
         self._sent: deque[Array] = deque(maxlen=round(trouble.motor_delay / self.tick) + 1)
         self.arriving: deque[tuple[float, Policy | Command]] = deque()
         self.push_time = seconds / 2 if trouble.push_time is None else trouble.push_time
+        self._push = trouble.push_force()
 
     @property
     def time(self) -> float:
@@ -229,7 +230,6 @@ class ClosedLoop:
 
     def advance(self, until: float) -> None:
         """Simulate the ticks up to a time, s, and at least one."""
-        push: Array = np.array([0.0, self.trouble.push, 0.0])
         for _ in range(max(1, round(until / self.tick) - self.ticks)):
             now = self.time
             while self.arriving and self.arriving[0][0] <= now + 1e-9:
@@ -248,7 +248,7 @@ class ClosedLoop:
             self._sent.append(u)
             pushed = 0 <= now - self.push_time + 1e-9 < self.trouble.push_seconds
             grown = min(1.0, (now + self.tick - self.push_time) / (self.trouble.push_ramp or self.tick))
-            self.physics.step(self._sent[0], grown * push if pushed else None)
+            self.physics.step(self._sent[0], grown * self._push if pushed else None)
             self._read_state()
             self.ticks += 1
 
