@@ -186,5 +186,5 @@ def _pickle_error(error: Exception) -> bytes:
             raise ValueError("the message changed")
     except Exception:
         copy = MotionMemError(str(error)) if isinstance(error, MotionMemError) else RuntimeError(repr(error))
-    copy.__notes__ = [*getattr(copy, "__notes__", ()), trace]  # type: ignore[attr-defined]  # Python 3.11 prints them
+    vars(copy)["__notes__"] = [*getattr(copy, "__notes__", ()), trace]  # Python 3.11 prints them
     return by_name(copy)
