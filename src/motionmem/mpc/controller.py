@@ -218,13 +218,13 @@ class Controller:
             self._observer(horizon.solver.problem, guess.xs, guess.us)
         plan = improve(horizon, guess, 1 if previous else horizon.first_iterations)
 
-        gains = [np.array(K, ndmin=2) for K in horizon.solver.K.tolist()]
+        gains = horizon.gains()
         Kr = horizon.goal_gain(plan)
         if not np.isfinite(gains[0].sum() + (0 if Kr is None else Kr.sum())):
             raise ArithmeticError("the gains are not finite")
         policy = Policy(horizon, horizon.limit_step(guess, plan), gains, Kr, time)
-        policy.switched = better is not None
-        if policy.switched:
+        policy.switched = better is not None or horizon.switched
+        if better is not None:
             self._switching.note_switch(time)
         if previous and not self._by_position and (fade := self._switching.fade(time, self.period)):
             take_over(policy, previous, now.x0, fade)

@@ -91,6 +91,9 @@ class Switching(Receding):
     recall: Recaller | None = None
     """The memory in this process, for a horizon whose `shift` fills its new end from it. None without a memory."""
 
+    switched: bool = False
+    """Set by a `shift` that has itself put a recalled plan in the running one's place, and cleared by the next."""
+
     def memory_query(self) -> Query | None:
         """Return what to ask the memory now, or None if it cannot help."""
         return self.now
@@ -115,6 +118,10 @@ class Feedback(Receding):
         """Return the lower and upper bounds that the policy keeps, shape (nu,). By default, knot 0's."""
         model = self.solver.problem.runningModels[0]
         return np.array(model.u_lb, ndmin=1), np.array(model.u_ub, ndmin=1)
+
+    def gains(self) -> list[Array]:
+        """Return each knot's feedback gain, shape (nu, ndx), just after a solve. By default, the Riccati gains."""
+        return [np.array(K, ndmin=2) for K in self.solver.K.tolist()]
 
     def bounds_by_knot(self) -> list[tuple[Array, Array]] | None:
         """Return each knot's control bounds where the controls vary in size or meaning, or None where they do not."""
