@@ -104,6 +104,8 @@ def simulate(
             loop.run(realtime, progress)
             if controller == "qp":
                 chosen.probe(lambda other: _probe(own_controller(memory, use_memory), other, trouble))
+            if chosen.limp:
+                _probe(_Limp(len(chosen.plant.robot.joint_names), running.period), chosen.limp, trouble)
         except Diverged:
             faults.append(f"The simulation diverged at {loop.time:.3f} s, which ended the run.")
     recorder = loop.recorder
@@ -138,6 +140,18 @@ def _probe(controller: TaskController, scenario: Scenario, trouble: Disturbances
     ClosedLoop(controller, scenario, scenario.seconds, steady, None).run(False, None)
 
 
+class _Limp(TaskController):
+    """Leaves the motors off."""
+
+    def __init__(self, motors: int, period: float) -> None:
+        self.period = period
+        self.faults = []
+        self._command = Command(np.zeros(motors))
+
+    def step(self, x: object, goal: object, scene: object = None, *, time: float | None = None) -> Command:
+        return self._command
+
+
 class ClosedLoop:
     """One thread plays both sides. In real time, the ticks that fell due during a solve are made up after it, under
     the policy that the motors had meanwhile, so the robot moves exactly as if it had not waited."""
@@ -164,12 +178,14 @@ class ClosedLoop:
         self.recorder = Recorder(scenario, keep)
         self.ticks = self.late_cycles = self.failed_cycles = 0
         self._noise = np.random.default_rng([seed, 1])
+        self._sent: deque[Array] = deque(maxlen=round(trouble.motor_delay / self.tick) + 1)
         self._read_state()
         self._servo = Servo(self.physics, self.x) if interface == "position" else None
-        self._sent: deque[Array] = deque(maxlen=round(trouble.motor_delay / self.tick) + 1)
         self.arriving: deque[tuple[float, Policy | Command]] = deque()
         self.push_time = seconds / 2 if trouble.push_time is None else trouble.push_time
         self._push = trouble.push_force()
+        if scenario.plant.planar and self._push[1]:
+            raise InputError("A planar robot can be pushed along x only. Give the push an angle of 0 or 180 degrees.")
 
     @property
     def time(self) -> float:
@@ -215,6 +231,9 @@ class ClosedLoop:
         """Step the controller on the scenario's present goal and scene, and return the policy for the motors."""
         scenario = self.scenario
         now = self.time
+        if (jumped := scenario.jump(now, self.x)) is not None:
+            self.physics.set_state(jumped)
+            self._read_state()
         self.scene = scenario.scene(now)
         self.goal = scenario.goal(now, self.x)
         if self.viewer:
@@ -250,9 +269,12 @@ class ClosedLoop:
             grown = min(1.0, (now + self.tick - self.push_time) / (self.trouble.push_ramp or self.tick))
             self.physics.step(self._sent[0], grown * self._push if pushed else None)
             self._read_state()
+            if self.scenario.feels:
+                self.scenario.feel(self.physics.sole_forces())
             self.ticks += 1
 
     def _read_state(self) -> None:
         self.x = self.physics.state()
         joints = len(self.scenario.plant.robot.joint_names)
-        self.measured = measured(self.x, joints, self._noise) if self.trouble.noise else self.x
+        x = measured(self.x, joints, self._noise) if self.trouble.noise else self.x
+        self.measured = self.scenario.controller_state(x, self._sent[-1] if self._sent else None)

@@ -31,7 +31,10 @@ _JOINTS = {"revolute": mujoco.mjtJoint.mjJNT_HINGE, "prismatic": mujoco.mjtJoint
 
 
 def build_model(plant: Plant, scene: Scene, disturbances: Disturbances) -> mujoco.MjModel:
-    """Return the model. Its mocap bodies are the scene's obstacles, in order."""
+    """Return the model. Its mocap bodies are the scene's obstacles, in order.
+
+    A geom's user value is the number of its sole, counted from 1, or else 0.
+    """
     builder = _Builder(plant)
     builder.add_robot(with_payload(plant.robot, scene).model, disturbances)
     if plant.solid and scene.obstacles:
@@ -77,10 +80,13 @@ class _Builder:
             body.inertia = np.maximum(moments, 0)
             body.iquat = _pose(pin.SE3(axes * np.sign(np.linalg.det(axes)), np.zeros(3)))["quat"]
             self._bodies.append(body)
-            if robot.joint_kinds[j] == "floating":
-                body.add_freejoint()
-            else:
+            if robot.joint_kinds[j] != "floating":
                 self._add_joint(body, j, terms)
+            elif self.plant.planar:
+                for kind, axis in ("prismatic", [1, 0, 0]), ("prismatic", [0, 0, 1]), ("revolute", [0, 1, 0]):
+                    body.add_joint(type=_JOINTS[kind], axis=axis)
+            else:
+                body.add_freejoint()
 
     def add_links(self, scene: Scene) -> None:
         """Add what touches obstacles: an arm's own shapes, or a floating robot's spheres, and the held objects."""
@@ -105,9 +111,14 @@ class _Builder:
         plant = self.plant
         model = plant.robot.model
         world = self._bodies[0]
-        for name, sole in plant.soles:
+        self.spec.nuser_geom = 1
+        for number, (name, sole) in enumerate(plant.soles, 1):
             frame = model.frames[model.getFrameId(name)]
-            self._add_pieces(self._bodies[frame.parentJoint], sole, frame.placement * _placement(sole), SOLES, 0)
+            body = self._bodies[frame.parentJoint]
+            before = len(body.geoms)
+            self._add_pieces(body, sole, frame.placement * _placement(sole), SOLES, 0)
+            for geom in body.geoms[before:]:
+                geom.userdata = [number]
         if plant.floor is not None:
             plane = mujoco.mjtGeom.mjGEOM_PLANE
             world.add_geom(type=plane, size=[0, 0, 1], pos=[0, 0, plant.floor], contype=0, conaffinity=SOLES)

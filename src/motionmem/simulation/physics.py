@@ -20,14 +20,14 @@ class Diverged(ArithmeticError):
 
 class Physics:
     """A state is (q, v) over the independent joints. A floating base comes first: position and quaternion x, y, z, w,
-    then linear and angular velocity in its own frame."""
+    then linear and angular velocity in its own frame. A planar one has x, z and pitch, then their rates."""
 
     def __init__(
         self, plant: Plant, scene: Scene, x0: Array, payload: float = 0.0, disturbances: Disturbances | None = None
     ) -> None:
         """`payload` is a mass, kg, on a floating base or else the last body. It adds to that of the disturbances."""
         self.plant = plant
-        self._floating = plant.robot.floating
+        self._floating = plant.robot.floating and not plant.planar
         disturbances = disturbances or Disturbances()
         self._disturbances = replace(disturbances, payload=disturbances.payload + payload)
         if mujoco.get_mju_user_warning() is None:  # MuJoCo's own prints, and leaves a file in the working folder
@@ -45,7 +45,7 @@ class Physics:
         data.qvel[self._v] = v
         angles = robot.coupling @ q[len(q) - n :] + robot.offset
         speeds = robot.coupling @ v[len(v) - n :]
-        for name, angle, speed in zip(list(robot.model.names)[1 + self._floating :], angles, speeds, strict=True):
+        for name, angle, speed in zip(list(robot.model.names)[1 + robot.floating :], angles, speeds, strict=True):
             data.joint(name).qpos = angle
             data.joint(name).qvel = speed
         if self._floating:
@@ -91,16 +91,30 @@ class Physics:
         if data.time <= before or data.warning.number[_UNSTABLE].any():
             raise Diverged
 
+    def sole_forces(self) -> Array:
+        """Return the force on each sole in the last tick, in the world frame, N, shape (soles, 3)."""
+        forces = np.zeros((1 + len(self.plant.soles), 3))
+        contacts = self.data.contact
+        wrench = np.empty(6)
+        for number, (first, second) in enumerate(self.model.geom_user[contacts.geom, 0].astype(int).tolist()):
+            mujoco.mj_contactForce(self.model, self.data, number, wrench)
+            force = wrench[:3] @ contacts.frame[number].reshape(3, 3)
+            forces[first] -= force
+            forces[second] += force
+        return forces[1:]
+
     def _load(self, scene: Scene, x: Array) -> None:
         robot = self.plant.robot
         self.model = build_model(self.plant, scene, self._disturbances)
         self.data = mujoco.MjData(self.model)
         joints = [self.model.joint(name) for name in robot.joint_names]
-        self._q = np.array([*[0, 1, 2, 4, 5, 6, 3] * self._floating, *(joint.qposadr[0] for joint in joints)])
-        self._v = np.array([*[*range(6)] * self._floating, *(joint.dofadr[0] for joint in joints)])
-        self._driven = self._v[6 * self._floating :]
+        speeds = range(6 if self._floating else 3 * self.plant.planar)
+        positions = [0, 1, 2, 4, 5, 6, 3] if self._floating else speeds
+        self._q = np.array([*positions, *(joint.qposadr[0] for joint in joints)])
+        self._v = np.array([*speeds, *(joint.dofadr[0] for joint in joints)])
+        self._driven = self._v[len(speeds) :]
         self._coupling = np.zeros((self.model.nv, len(joints)))
-        moving = list(robot.model.names)[1 + self._floating :]
+        moving = list(robot.model.names)[1 + robot.floating :]
         self._coupling[[self.model.joint(name).dofadr[0] for name in moving]] = robot.coupling
         self._loaded = self.model.body(LOADED).id
         self.set_state(x)

@@ -27,6 +27,7 @@ class Recorder:
         self._strongest: Array | float = 0.0
         self._frames: list[tuple[float, Array, Array, Array, Array, float]] = []
         self._scenes: list[Scene] = []
+        self._arrows: list[Array] = []
         self._cycle_times = array("d")
         self._cycle_seconds = array("d")
         self._switch_times = array("d")
@@ -66,6 +67,7 @@ class Recorder:
             point, target = self._scenario.markers(x, goal)
             self._frames.append((time, x, u, point, target, max(self._torque_steps[-self._stride :])))
             self._scenes.append(scene)
+            self._arrows.append(self._scenario.arrows(x))
         if self._keep:
             self._xs.frombytes(x.tobytes())
             self._us.frombytes(u.tobytes())
@@ -89,7 +91,9 @@ class Recorder:
         """Return the frames and the cycles."""
         times, xs, us, points, targets, steps = (np.array(column) for column in zip(*self._frames, strict=True))
         cycles = map(np.array, (self._cycle_times, self._cycle_seconds, self._switch_times))
-        return History(times, xs, us, points, targets, tuple(self._scenes), steps, *cycles)
+        return History(
+            times, xs, us, points, targets, tuple(self._scenes), steps, *cycles, arrows=np.array(self._arrows)
+        )
 
     def ticks(self) -> Ticks | None:
         """Return every tick, or None if they were not kept."""

@@ -1,6 +1,6 @@
 """What a closed-loop run leaves behind. All of it is measured on the simulator's state."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ class History:
         cycle_times: When each cycle began, s, shape (C,).
         cycle_seconds: How long its step took on the wall clock, s, shape (C,).
         switch_times: When each candidate was accepted, s.
+        arrows: The scenario's in each frame, as tails and heads, m, shape (F, k, 2, 3).
     """
 
     times: Array
@@ -36,6 +37,7 @@ class History:
     cycle_times: Array
     cycle_seconds: Array
     switch_times: Array
+    arrows: Array | None = field(default=None, kw_only=True)
 
     @property
     def errors(self) -> Array:

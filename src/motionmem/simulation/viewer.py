@@ -94,7 +94,9 @@ class Viewer:
         self._drawn = time.monotonic()
         robot = self._scenario.plant.robot
         markers = self._scenario.markers
-        base = 7 * robot.floating
+        planar = self._scenario.plant.planar
+        base = 3 if planar else 7 * robot.floating
+        root = np.array([x[0], 0, x[1], 0, np.sin(x[2] / 2), 0, np.cos(x[2] / 2)]) if planar else x[:base]
         point, target = markers(x, goal)
         if not self._framed:
             self._framed = True
@@ -102,7 +104,7 @@ class Viewer:
             camera.look_at = point
             camera.position = point + np.array([1.0, 1.2, 0.9]) * (1 + robot.floating)
         angles = robot.coupling @ x[base : base + len(robot.joint_names)] + robot.offset
-        pin.forwardKinematics(robot.model, self._data, np.concatenate([x[:base], angles]))
+        pin.forwardKinematics(robot.model, self._data, np.concatenate([root, angles]))
         with self.server.atomic():
             for handle, placement in zip(self._joints, self._data.oMi, strict=True):
                 _place(handle, pin.SE3ToXYZQUAT(placement))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Self
 
@@ -29,6 +30,7 @@ class Plant:
         ground: Fixed shapes to stand on, such as stairs.
         friction: Between a sole and what it touches.
         tick: The period of the motor loop and of the physics, s.
+        planar: A floating base keeps to the x-z plane, and its coordinates are x, z and the pitch about y.
     """
 
     robot: Robot
@@ -39,6 +41,7 @@ class Plant:
     friction: float = 1.0
     solid: bool = True
     tick: float = 1e-3
+    planar: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Scenario(ABC):
         seconds: How long a run lasts unless the user says.
         over: Set it to end the run early, as after a fall.
         controller: What runs it unless the user says: "ddp" or "qp".
+        feels: Whether the simulator calls `feel`.
+        limp: A scenario that the simulator runs afterwards with the motors off, for the measures to compare with.
     """
 
     plant: Plant
@@ -76,6 +81,8 @@ class Scenario(ABC):
     seconds: float = 32.0
     over: bool = False
     controller: str = "ddp"
+    feels: bool = False
+    limp: "Scenario | None" = None
 
     @abstractmethod
     def goal(self, time: float, x: Array) -> Array:
@@ -96,6 +103,21 @@ class Scenario(ABC):
     @abstractmethod
     def markers(self, x: Array, goal: Array) -> tuple[Array, Array]:
         """Return the point that tracks, such as a hand, and its target: in the world frame, m, each of shape (3,)."""
+
+    def jump(self, time: float, x: Array) -> Array | None:
+        """Return a state to put the robot in before a cycle, as an impulse would, or None to leave it."""
+        return None
+
+    def controller_state(self, x: Array, u: Array | None) -> Array:
+        """Return the state as the controller takes it, given the measured one and the last control, if any was sent."""
+        return x
+
+    def feel(self, forces: Array) -> None:  # noqa: B027
+        """Take the force on each of the plant's soles in a tick, in the world frame, N, shape (soles, 3)."""
+
+    def arrows(self, x: Array) -> Array:
+        """Return the tails and heads of the arrows that a report draws at this state, m, shape (k, 2, 3)."""
+        return np.empty((0, 2, 3))
 
     def set_pace(self, speed: float | None, step_length: float | None) -> None:
         """Before the run, take the user's speed, m/s, and step length, m. None leaves one to the scenario."""

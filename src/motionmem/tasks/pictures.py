@@ -139,6 +139,10 @@ class Pictures:
         """Return when a motion first touches something, s, and where, shape (3,). The animation marks it."""
         return None
 
+    def arrows(self, query: Query, trajectory: Trajectory) -> Array | None:
+        """Return the tails and heads of arrows, such as forces, along a valid motion, m, shape (T + 1, k, 2, 3)."""
+        return None
+
     def grid(self) -> Grid | None:
         """Return the queries of the iteration map. Each is solved twice, so keep it to some ten seconds in all."""
         return None

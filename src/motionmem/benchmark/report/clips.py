@@ -31,6 +31,7 @@ class Pane:
         trail: How many seconds of the line stay in view; None for all.
         contact: When and where it first hits an obstacle.
         query: What the motion answers, which decides the robot that is drawn. With None, only spheres are.
+        arrows: Their tails and heads at each time, shape (k, m, 2, 3).
     """
 
     title: str
@@ -44,6 +45,7 @@ class Pane:
     trail: float | None = None
     contact: tuple[float, Array] | None = None
     query: Query | None = None
+    arrows: Array | None = None
 
 
 def clip(name: str, panes: Sequence[Pane], pictures: Pictures) -> dict[str, Any]:
@@ -95,6 +97,7 @@ def _pane(pane: Pane, pictures: Pictures, meshes: Meshes) -> dict[str, Any]:
         "trace": _rounded(trace),
         **_body(pane, pane.xs[rows], trace, pictures, meshes),
         "goals": [_rounded(stage.goals) for stage in stages],
+        "arrows": [] if pane.arrows is None else [_rounded(_long(arrows)) for arrows in pane.arrows[rows]],
         "fixed": obstacles(tables[0], ~moving),
         "moving": [obstacles(table, moving) for table in tables] if moving.any() else [[]],
         "outlines": [_rounded(outline) for outline in stages[0].outlines],
@@ -123,6 +126,11 @@ def _body(pane: Pane, xs: Array, trace: Array, pictures: Pictures, meshes: Meshe
         "modes": packed(modes),
         "weights": packed(weights),
     }
+
+
+def _long(arrows: Array) -> Array:
+    """Return those of some arrows that are long enough to see."""
+    return arrows[np.linalg.norm(arrows[:, 1] - arrows[:, 0], axis=1) > 10 * PRECISION]
 
 
 def _nearest(scene: Scene, point: Array) -> np.ndarray:

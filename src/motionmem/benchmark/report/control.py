@@ -36,6 +36,7 @@ def control_headlines(runs: Sequence[SimulationRun]) -> list[Headline]:
     rivals = [run for run in others if not run.use_memory and own.use_memory][:1]
     figures: list[tuple[str, Callable[[SimulationRun], str | None]]] = [
         ("crossings completed in closed loop", _crossings),
+        ("goals reached in closed loop", _goals),
         ("steps in closed loop", lambda run: None if run.measures.steps is None else str(run.measures.steps)),
         ("median tracking error", lambda run: _length(run.measures.tracking_error)),
     ]
@@ -97,6 +98,11 @@ def _crossings(run: SimulationRun) -> str | None:
     return f"{run.measures.crossings_completed} of {run.measures.crossings}" if run.measures.crossings else None
 
 
+def _goals(run: SimulationRun) -> str | None:
+    extra = run.measures.extra
+    return f"{extra['goals_reached']} of {extra['goals']}" if extra.get("goals") and "goals_reached" in extra else None
+
+
 def _length(metres: float | None) -> str | None:
     if metres is None:
         return None
@@ -106,6 +112,7 @@ def _length(metres: float | None) -> str | None:
 def _table(runs: Sequence[SimulationRun], names: Sequence[str]) -> Table:
     measures: dict[tuple[str, str], Callable[[SimulationRun], str | None]] = {
         ("Crossings", "completed"): _crossings,
+        ("Goals", "reached"): _goals,
         ("Fell", ""): lambda run: None if run.measures.fell is None else "yes" if run.measures.fell else "no",
         ("Steps", ""): lambda run: None if run.measures.steps is None else str(run.measures.steps),
         ("Distance", ""): lambda run: None if run.measures.distance is None else number(run.measures.distance, "m"),
@@ -149,6 +156,7 @@ def _pane(run: SimulationRun, name: str, example: Query, pictures: Pictures) -> 
     ]
     said = [
         *[f"{_crossings(run)} crossings completed"] * bool(measures.crossings),
+        *[f"{_goals(run)} goals reached"] * bool(_goals(run)),
         *[counted(measures.steps or 0, "step")] * (measures.steps is not None),
         *["it fell"] * bool(measures.fell),
         *[f"median error {_length(measures.tracking_error)}"] * (measures.tracking_error is not None),
@@ -157,4 +165,16 @@ def _pane(run: SimulationRun, name: str, example: Query, pictures: Pictures) -> 
     times = history.times[:count] - history.times[0]
     xs = history.xs[:count]
     points = history.points[:count]
-    return Pane(name, run_colour(run), times, xs, points, stages, ", ".join(said), good, TRAIL, query=example)
+    return Pane(
+        name,
+        run_colour(run),
+        times,
+        xs,
+        points,
+        stages,
+        ", ".join(said),
+        good,
+        TRAIL,
+        query=example,
+        arrows=history.arrows,
+    )

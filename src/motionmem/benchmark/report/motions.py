@@ -85,4 +85,7 @@ def _pane(run: MethodRun, remembering: bool, query: Query, task: CheckedTask, pi
     colour = charts.WITH if remembering else charts.WITHOUT
     stages = [pictures.stage(query)]
     contact = _contact(run, query, pictures)
-    return Pane(title, colour, motion.times, xs, trace, stages, outcome, run.valid, contact=contact, query=query)
+    arrows = pictures.arrows(query, motion) if run.valid else None
+    return Pane(
+        title, colour, motion.times, xs, trace, stages, outcome, run.valid, contact=contact, query=query, arrows=arrows
+    )

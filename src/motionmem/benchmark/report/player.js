@@ -2,6 +2,7 @@
 
 const INK = "#1c2430";
 const GOAL = "#12a150";
+const ARROW = "#d98a00";
 const GREY = [214, 220, 229];
 const OBSTACLE = [232, 176, 84];
 const HELD = [160, 110, 220];
@@ -70,6 +71,7 @@ class Pane {
       parts: this.parts,
       obstacles: [...this.fixed, ...(this.moving[k] ?? [])],
       goals: between(this.goals),
+      arrows: this.arrows[share < 0.5 ? k : next] ?? [],
       line: [...this.trace.filter((_, i) => i <= k && times[i] >= since), point],
       contact: this.contact && time >= this.contact.time && this.contact.point,
       point,
@@ -148,6 +150,13 @@ class Pane {
 
     stroke(frame.line, "#ffffffb0", 4);
     stroke(frame.line, this.colour, 2);
+    for (const arrow of frame.arrows) {
+      const [[x0, y0], [x, y]] = arrow.map((point) => camera.project(point)), angle = Math.atan2(y - y0, x - x0);
+      stroke(arrow, ARROW, 2.5);
+      pen.beginPath();
+      for (const turn of [0, 2.3, -2.3]) pen.lineTo(x + 6 * Math.cos(angle + turn), y + 6 * Math.sin(angle + turn));
+      Object.assign(pen, { fillStyle: ARROW }).fill();
+    }
     pen.setLineDash([1, 4]);
     if (frame.goals.length === 1) stroke([frame.point, frame.goals[0]], INK, 1.5);
     pen.setLineDash([]);
