@@ -17,8 +17,6 @@ from motionmem.ocp.joint_space import JointSpace, Payload
 from motionmem.parallel import Child, deserialise_task, serialise_task
 
 MOST_GUESSES = 5
-ROUNDS = 4  # of refinement, for a guess that is not yet safe to take
-LARGEST_GAP = 1e-3
 START_TIMEOUT = 60.0  # s
 ANSWER_TIMEOUT = 10.0  # s
 
@@ -61,6 +59,7 @@ class Refiner:
         horizon = self.horizon
         if isinstance(horizon, JointSpace):
             horizon.carry(payload)
+        time += self.settings.lead
         horizon.now = now
         horizon.aim(now, time)
         question = horizon.memory_query()
@@ -81,11 +80,10 @@ class Refiner:
 
     def _refine(self, plan: Trajectory) -> Trajectory | None:
         horizon = self.horizon
-        for _ in range(ROUNDS):
+        for _ in range(self.settings.rounds):
             plan = improve(horizon, plan, self.settings.iterations)
-            # A plan with gaps looks cheaper than it is.
             gap, _ = _native.defects(horizon.solver.problem, plan.xs, plan.us)
-            if gap <= LARGEST_GAP and horizon.candidate_is_safe(plan):
+            if gap <= self.settings.largest_gap and horizon.candidate_is_safe(plan):
                 return plan
         return None
 

@@ -79,7 +79,7 @@ class Controller:
         self._source: CandidateSource | None = None
         self._candidate: Candidate | None = None
         self._observer: Observer | None = None
-        self._origin = self._time = self._next_request = 0.0
+        self._origin = self._time = self._next_request = self._answer_begins = 0.0
         if use_memory:
             horizon.recall = _weakly(self._recall)
         if use_memory and horizon.candidate_search:
@@ -131,7 +131,7 @@ class Controller:
                 self._report(f"The solve at {time - self._origin:.2f} s failed ({fault}). The last good policy holds.")
             self._policy = held(previous, time, fault)
         else:
-            self._ask(start, start_time - self._origin)
+            self._ask(start, start_time - self._origin, policy.plan)
         self._measured = now
         self._time = time
         if previous is None and not self._lockstep:
@@ -210,11 +210,12 @@ class Controller:
             guess = horizon.first_plan()
         else:
             guess = horizon.shift(previous.plan, time - previous.time)
-        if moved and not horizon.candidate_is_safe(guess):
+        if horizon.is_urgent() or (moved and not horizon.candidate_is_safe(guess)):
             self._switching.note_danger(time)
         better = self._better_than(guess, time)
         guess = better or guess
         if self._observer and previous:
+            horizon.adopt(guess)
             self._observer(horizon.solver.problem, guess.xs, guess.us)
         plan = improve(horizon, guess, 1 if previous else horizon.first_iterations)
 
@@ -235,7 +236,7 @@ class Controller:
         horizon = self._horizon
         elapsed = time - self._origin
         try:
-            candidate = self._source.collect(elapsed) if self._source else None
+            candidate = self._source.collect(elapsed) if self._source and elapsed >= self._answer_begins else None
         except MemoryLost as error:
             self._lose_memory(str(error))
             return None
@@ -248,11 +249,14 @@ class Controller:
         cheaper = horizon.cost(plan) < self._switching.cost_to_beat(horizon.cost(running), horizon.least_saving)
         return plan if cheaper and horizon.candidate_is_safe(plan) else None
 
-    def _ask(self, now: Query, elapsed: float) -> None:
-        if self._source and self._horizon.candidate_search and not self._source.busy and elapsed >= self._next_request:
-            self._next_request = elapsed + self._horizon.candidate_search.interval - self.period / 2
+    def _ask(self, now: Query, elapsed: float, plan: Trajectory) -> None:
+        horizon = self._horizon
+        search = horizon.candidate_search
+        if self._source and search and not self._source.busy and (elapsed >= self._next_request or horizon.is_urgent()):
+            self._next_request = elapsed + search.interval - self.period / 2
+            self._answer_begins = elapsed + search.lead - self.period / 2
             try:
-                self._source.ask(now, elapsed, self._payload)
+                self._source.ask(now.replace(x0=horizon.foresee(plan)) if search.lead else now, elapsed, self._payload)
             except MemoryLost as error:
                 self._lose_memory(str(error))
 

@@ -24,12 +24,13 @@ def make_horizon(task: CheckedTask) -> Horizon:
 
 def improve(horizon: Horizon, guess: Trajectory, iterations: int) -> Trajectory:
     """Return the plan that DDP makes from a guess. Raises ArithmeticError if it diverges."""
+    horizon.adopt(guess)
     solver = horizon.solver
     _native.solve(solver, guess.xs, guess.us, iterations, False, horizon.regularisation)
     xs, us = _native.iterate(solver)
     if not np.isfinite(xs.sum() + us.sum() + solver.cost) or solver.preg >= solver.reg_max:
         raise ArithmeticError("the solver diverged")
-    return Trajectory(xs, us, horizon.dts)
+    return horizon.improved_plan(guess, xs, us)
 
 
 class PlanningHorizon(Horizon):

@@ -26,7 +26,7 @@ class SwitchingRule:
         self._urgent_until = -math.inf
 
     def note_danger(self, time: float) -> None:
-        """Drop the fade and the wait for a while, because an obstacle has moved into the running plan."""
+        """Drop the fade and the wait for a while, because the running plan has met an obstacle or a push."""
         self._fade_end = min(self._fade_end, time)
         self._urgent_until = time + DWELL
 

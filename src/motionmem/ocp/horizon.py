@@ -24,12 +24,18 @@ class CandidateSearch:
         latency: How long an answer takes in lock-step, s.
         guesses: How many recalled guesses are refined for each request.
         iterations: DDP iterations for each of them.
+        lead: How long after its request a candidate begins, s, from the state that `foresee` gives.
+        rounds: How often a guess may get its iterations, while it is not yet safe to take.
+        largest_gap: In the dynamics of a candidate. A plan with gaps looks cheaper than it is.
     """
 
     interval: float = 0.1
     latency: float = 0.03
     guesses: int = 2
     iterations: int = 3
+    lead: float = 0.0
+    rounds: int = 4
+    largest_gap: float = 1e-3
 
 
 class Receding:
@@ -71,6 +77,13 @@ class Receding:
         share = (positions[:-1] - before)[:, None]
         return Trajectory(xs, (1 - share) * plan.us[before] + share * plan.us[after], self.dts)
 
+    def adopt(self, plan: Trajectory) -> None:
+        """Set the problem to what a plan brings with it, such as a contact schedule, before it is solved or costed."""
+
+    def improved_plan(self, guess: Trajectory, xs: Array, us: Array) -> Trajectory:
+        """Return the states and controls that DDP made from `guess` as a plan, with whatever `guess` brought."""
+        return Trajectory(xs, us, self.dts)
+
     def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
         """Return the plan to follow, given the one that an iteration made from `guess`. By default, that one."""
         return plan
@@ -94,9 +107,17 @@ class Switching(Receding):
     switched: bool = False
     """Set by a `shift` that has itself put a recalled plan in the running one's place, and cleared by the next."""
 
+    def foresee(self, plan: Trajectory) -> Array:
+        """Return the state that is expected the search's `lead` into a plan that was just solved."""
+        return self.now.x0
+
     def memory_query(self) -> Query | None:
         """Return what to ask the memory now, or None if it cannot help."""
         return self.now
+
+    def is_urgent(self) -> bool:
+        """Return whether the memory should be asked, and its answer taken, without the usual waits, as after a push."""
+        return False
 
     def plan_from_guess(self, guess: Trajectory) -> Trajectory:
         """Return a recalled guess, which has knots and a duration of its own, on the horizon's knots."""
@@ -104,6 +125,7 @@ class Switching(Receding):
 
     def cost(self, plan: Trajectory) -> float:
         """Return the cost by which a candidate and the running plan are compared."""
+        self.adopt(plan)
         return _native.evaluate(self.solver.problem, plan.xs, plan.us)[0]
 
     def candidate_is_safe(self, candidate: Trajectory) -> bool:
