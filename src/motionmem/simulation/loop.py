@@ -186,6 +186,7 @@ class ClosedLoop:
         self._push = trouble.push_force()
         if scenario.plant.planar and self._push[1]:
             raise InputError("A planar robot can be pushed along x only. Give the push an angle of 0 or 180 degrees.")
+        self._bumping: set[tuple[int, int]] = set()
 
     @property
     def time(self) -> float:
@@ -271,6 +272,9 @@ class ClosedLoop:
             self._read_state()
             if self.scenario.feels:
                 self.scenario.feel(self.physics.sole_forces())
+            if self.scenario.bumps is not None:
+                before, self._bumping = self._bumping, self.physics.bumps()
+                self.scenario.bumps += len(self._bumping - before)
             self.ticks += 1
 
     def _read_state(self) -> None:

@@ -16,7 +16,8 @@ from motionmem.world.robots.held import link_placement
 from motionmem.world.scenes.payload import with_payload
 from motionmem.world.scenes.pieces import convex_pieces
 
-SPHERES, SOLES = 1, 2  # contact types: the robot's links, and its soles
+SPHERES, SOLES, FIRST_LEG = 1, 2, 4  # contact types: the robot's links, its soles, and the leg that meets the others
+HIP_JOINTS = 2  # at the top of a leg, whose links may overlap the other leg's
 CONTACT_TIME = 0.005  # s; MuJoCo's default lets a humanoid rock on its soles
 STICKING = 0.999  # the impedance of dry friction; under MuJoCo's default a joint at rest creeps
 LOADED = "loaded"  # the body that carries the payload and takes the push
@@ -37,7 +38,7 @@ def build_model(plant: Plant, scene: Scene, disturbances: Disturbances) -> mujoc
     """
     builder = _Builder(plant)
     builder.add_robot(with_payload(plant.robot, scene).model, disturbances)
-    if plant.solid and scene.obstacles:
+    if plant.solid and (scene.obstacles or plant.feet):
         builder.add_links(scene)
     builder.add_ground()
     builder.add_obstacles(scene)
@@ -91,17 +92,25 @@ class _Builder:
     def add_links(self, scene: Scene) -> None:
         """Add what touches obstacles: an arm's own shapes, or a floating robot's spheres, and the held objects."""
         robot = self.plant.robot
-        if robot.floating:
+        by_spheres = robot.floating and not self.plant.feet
+        feet = []
+        for name, foot in self.plant.feet:
+            frame = robot.model.frames[robot.model.getFrameId(name)]
+            self._add_pieces(self._part(name, frame.parentJoint), foot, frame.placement * _placement(foot), SPHERES, 0)
+            feet.append(frame.parentJoint)
+        if by_spheres:
             spheres = robot.spheres
             for link, joint, centre, radius in zip(
                 spheres.link, spheres.joint, spheres.centre, spheres.radius, strict=True
             ):
                 self._part(link, joint).add_geom(size=[radius, 0, 0], pos=centre, contype=SPHERES, conaffinity=0)
-        for shape in () if robot.floating else robot.shapes:
-            if shape.joint:
+        for shape in () if by_spheres else robot.shapes:
+            if shape.joint and shape.joint not in feet:
                 form = self._hull(shape.vertices) if shape.kind == "mesh" else _primitive(shape.kind, shape.size)
                 part = self._part(shape.link, shape.joint)
                 part.add_geom(**form, **_pose(shape.placement), contype=SPHERES, conaffinity=0)
+        if feet:
+            self._let_legs_meet(feet)
         for held in scene.held:
             joint, placement = link_placement(robot, held.link, f"The held object '{held.name}'")
             for obstacle in held.shapes if joint else ():
@@ -139,6 +148,15 @@ class _Builder:
                 excluded.update(product(parts, named[other]))
         for first, second in sorted(excluded):
             self.spec.add_exclude(bodyname1=first, bodyname2=second)
+
+    def _let_legs_meet(self, feet: list[int]) -> None:
+        """Make the first foot's leg collide with the others. `feet` are the model's joints."""
+        chains = [set(self.plant.robot.model.supports[foot]) for foot in feet]
+        for number, chain in enumerate(chains):
+            for joint in sorted(chain - set.intersection(*chains))[HIP_JOINTS:]:
+                parts = [body for body in self._bodies[joint].bodies if body.name.startswith("part ")]
+                for geom in (geom for part in parts for geom in part.geoms):
+                    geom.contype, geom.conaffinity = (SPHERES, FIRST_LEG) if number else (SPHERES | FIRST_LEG, 0)
 
     def _add_joint(self, body: mujoco.MjsBody, j: int, terms: Array) -> None:
         """A row of `terms` is an independent joint's dry friction, damping and extra armature."""

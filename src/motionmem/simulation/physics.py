@@ -8,9 +8,10 @@ import numpy as np
 
 from motionmem.motion import Array, Scene
 from motionmem.simulation.disturbances import Disturbances
-from motionmem.simulation.mujoco_model import LOADED, build_model
+from motionmem.simulation.mujoco_model import LOADED, SOLES, build_model
 from motionmem.tasks.control import Plant
 
+UNDERSIDE = 0.85  # the least cosine between a sole's normal and that of a contact on its underside
 _UNSTABLE = [int(getattr(mujoco.mjtWarning, f"mjWARN_BAD{name}")) for name in ("QPOS", "QVEL", "QACC")]
 
 
@@ -102,6 +103,16 @@ class Physics:
             forces[first] -= force
             forces[second] += force
         return forces[1:]
+
+    def bumps(self) -> set[tuple[int, int]]:
+        """Return the pairs of geoms that touched in the last tick, other than at a sole's underside."""
+        contacts = self.data.contact
+        pairs = contacts.geom
+        is_sole = self.model.geom_contype[pairs] == SOLES
+        # A contact's normal points from its first geom to its second.
+        ups = self.data.geom_xmat[pairs][..., 2::3] * [[-1], [1]]
+        beneath = is_sole & ((ups * contacts.frame[:, None, :3]).sum(axis=2) > UNDERSIDE)
+        return {(first, second) for first, second in pairs[~beneath.any(axis=1)].tolist()}
 
     def _load(self, scene: Scene, x: Array) -> None:
         robot = self.plant.robot

@@ -31,6 +31,8 @@ class Plant:
         friction: Between a sole and what it touches.
         tick: The period of the motor loop and of the physics, s.
         planar: A floating base keeps to the x-z plane, and its coordinates are x, z and the pitch about y.
+        feet: Shapes, placed like the soles, that meet obstacles in place of their links' own. With them, a floating
+            robot's other links meet obstacles with their true shapes and not their spheres, and its legs meet too.
     """
 
     robot: Robot
@@ -42,6 +44,7 @@ class Plant:
     solid: bool = True
     tick: float = 1e-3
     planar: bool = field(default=False, kw_only=True)
+    feet: Sequence[tuple[str, Obstacle]] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Scenario(ABC):
         controller: What runs it unless the user says: "ddp" or "qp".
         feels: Whether the simulator calls `feel`.
         limp: A scenario that the simulator runs afterwards with the motors off, for the measures to compare with.
+        bumps: Set it to 0, and the simulator adds each new contact of the robot but those of a sole's underside.
     """
 
     plant: Plant
@@ -83,6 +87,7 @@ class Scenario(ABC):
     controller: str = "ddp"
     feels: bool = False
     limp: "Scenario | None" = None
+    bumps: int | None = None
 
     @abstractmethod
     def goal(self, time: float, x: Array) -> Array:
