@@ -76,11 +76,14 @@ def load_task_file(path: Path) -> Task:
     from motionmem.tasks.task_file import read_task_file
 
     document = read_task_file(path)
-    readers = {
-        f"{package}.{each.file_reader}": each.file_keys for package, each in _PACKAGES.items() if each.file_reader
-    }
-    reader = max(readers, key=lambda name: (len(readers[name] & document.keys()), not readers[name]))
-    return pkgutil.resolve_name(reader)(document, path)
+
+    def claim(package: str) -> tuple[bool, int, bool]:
+        family = _PACKAGES[package]
+        named = family.file_value is None or document.get(family.file_value[0]) == family.file_value[1]
+        return named, len(family.file_keys & document.keys()), not family.file_keys or family.file_value is not None
+
+    package = max((name for name, family in _PACKAGES.items() if family.file_reader), key=claim)
+    return pkgutil.resolve_name(f"{package}.{_PACKAGES[package].file_reader}")(document, path)
 
 
 def describe_task(task: Task) -> dict[str, Any]:
