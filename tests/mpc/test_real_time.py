@@ -31,7 +31,7 @@ def test_the_torque_does_not_step_when_policies_arrive_late_after_a_switch():
     start = np.append(posture_at(memory.task, np.array([0.65, 0.15, 0]), rng), np.zeros(6))
     steps = {}
     for latest in 0, 8:
-        controller = mm.Controller(memory, lockstep=True)
+        controller = mm.Controller(memory, lockstep=True, offset_free=False)  # late torques also move the estimate
         x = start
         policy = None
         us = []
@@ -56,3 +56,16 @@ def test_only_what_changed_in_a_scene_is_sent_to_the_memory():
         sent = pickle.dumps(_scene_change(last, scene))
         assert len(sent) < 1000
         assert pickle.loads(sent).applied_to(last) == scene
+
+
+def test_a_torque_filter_that_sets_in_between_two_cycles_is_not_learned_as_a_model_error():
+    memory = talos_pole()
+    x = np.append(posture_at(memory.task, np.array([0.65, 0.15, 0]), np.random.default_rng(0)), np.zeros(6))
+    controller = mm.Controller(memory, lockstep=True)
+    us = []
+    for _ in range(18):
+        policy = controller.step(x, [0.65, 0.6, 0])
+        for tick in range(10):
+            us.append(policy(x, time=policy.time + 1e-3 * tick))
+            x = advance(memory.task.arm.robot, x, us[-1])
+    assert np.abs(np.diff(us[30:], axis=0)).max() < 1.0  # Nm

@@ -175,7 +175,9 @@ def give_reference(policy: Policy, reference: Reference) -> None:
 
 def mean_control(policy: Policy, before: Array, after: Array, start: float, end: float) -> Array:
     """Return the mean control that a policy gave between two measured states, at the times `start` and `end`."""
-    return (policy._control(before, start) + policy._control(after, end - _JUST_BEFORE)) / 2
+    # Simpson's rule. The ends alone misjudge a filter that sets in between them, and the estimate would learn that.
+    middle = policy._control((before + after) / 2, (start + end) / 2)
+    return (policy._control(before, start) + 4 * middle + policy._control(after, end - _JUST_BEFORE)) / 6
 
 
 def held(policy: Policy, time: float, fault: str) -> Policy:
