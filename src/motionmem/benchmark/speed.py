@@ -85,7 +85,7 @@ class Speed:
         return self.best("in use" if any(timing.side == "in use" for timing in self.timings) else "ours")
 
     def to_json(self) -> dict[str, Any]:
-        seconds = {"stock_seconds": self.best("stock"), "seconds": self.best("ours"), "in_use_seconds": self.in_use()}
+        seconds = {"stock_seconds": self.best("stock"), "seconds": self.in_use(), "fddp_seconds": self.best("ours")}
         timings = [vars(timing) for timing in self.timings]
         return {"task": self.task, **seconds, "difference": self.difference, "timings": timings}
 

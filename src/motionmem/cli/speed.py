@@ -47,8 +47,7 @@ def _print_race(case: "Speed") -> None:
     title = f"{case.task}: {case.knots} knots, {case.cycles} problems, in ms"
     common.print_table(title, ["solver", "threads", "median", "99%", "derivatives", "backward", "rollout"], rows)
     stock = case.best("stock")
+    print(f"The solver that the task uses is {stock / case.in_use():.2f} times as fast as stock, each at its best.")
     ratio = stock / case.best("ours")
-    print(f"Ours is {ratio:.2f} times as fast, each at its best, and differs by {case.difference:.1e}.")
-    if any(each.side == "in use" for each in case.timings):
-        print(f"The solver that the task uses, which takes other steps, is {stock / case.in_use():.2f} times as fast.")
+    print(f"Taking stock's own steps, ours is {ratio:.2f} times as fast, and differs by {case.difference:.1e}.")
     print()
