@@ -12,7 +12,7 @@ file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.cpp)
 list(FILTER SOURCES EXCLUDE REGEX "/native/kernels/")
 Python_add_library(_native MODULE WITH_SOABI ${SOURCES})
 target_compile_features(_native PRIVATE cxx_std_17)
-target_compile_options(_native PRIVATE -Wall -fno-math-errno)
+target_compile_options(_native PRIVATE -Wall -Wno-psabi -fno-math-errno -fno-semantic-interposition)
 target_include_directories(_native PRIVATE native)
 target_include_directories(_native SYSTEM PRIVATE
   "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})

@@ -1,7 +1,6 @@
 #include "bindings/common.hpp"
 // Pinocchio sets Boost's limits, so it comes first.
 #include "knots/arm_action.hpp"
-#include "paths/connect.hpp"
 
 namespace motionmem {
 namespace {
@@ -36,14 +35,6 @@ void bind_constraints() {
              return result;
            },
            kMatrix);
-
-  bp::def("connect",
-          +[](const Collider& collider, const Constraints* constraints, const Vector& start, const Rows& goals,
-              const Rows& bounds, const Vector& mobility, double step, int samples, unsigned seed) {
-            require_size(bounds.rows(), 2, "the bounds");
-            return connect({collider, constraints, bounds.row(0), bounds.row(1), mobility, step}, start, goals, samples, seed);
-          },
-          kMatrix);
 }
 
 }  // namespace

@@ -1,6 +1,9 @@
 #include "bindings/common.hpp"
 // Pinocchio sets Boost's limits, so it comes first.
+#include "paths/connect.hpp"
+#include "paths/path_solver.hpp"
 #include "paths/ranking.hpp"
+#include "paths/resampling.hpp"
 #include "paths/smooth_curve.hpp"
 #include "paths/timing.hpp"
 
@@ -15,6 +18,39 @@ RateLimits rate_limits_from(const Rows& table) {
 bp::tuple curve_to_tuple(const SmoothCurve& curve) {
   return bp::make_tuple(curve.step, to_matrix(curve.q), to_matrix(curve.v), to_matrix(curve.a));
 }
+
+SearchSpace space_from(const Collider& collider, const Constraints* constraints, const Rows& bounds, const Vector& mobility, double step) {
+  require_size(bounds.rows(), 2, "the bounds");
+  return {collider, constraints, bounds.row(0), bounds.row(1), mobility, step};
+}
+
+void bind_search() {
+  bp::def("connect", +[](const Collider& collider, const Constraints* constraints, const Vector& start, const Rows& goals,
+                         const Rows& bounds, const Vector& mobility, double step, int samples, unsigned seed, double seconds) {
+    return connect(space_from(collider, constraints, bounds, mobility, step), start, goals, {samples, seed, seconds});
+  }, kMatrix);
+  bp::def("repair", +[](const Collider& collider, const Constraints* constraints, const Rows& path, const Rows& bounds,
+                        const Vector& mobility, double step, int samples, unsigned seed, double seconds) {
+    return repair(space_from(collider, constraints, bounds, mobility, step), path, {samples, seed, seconds});
+  }, kMatrix);
+}
+
+void bind_path_solver() {
+  Class<PathSolver>("PathSolver", bp::no_init)
+      .def("__init__", bp::make_constructor(+[](shared_ptr<Collider> collider, shared_ptr<Hand> hand, const Vector& joint_weights,
+                                                const Vector& lower, const Vector& upper, const Vector& w, const Vector& margins,
+                                                int substeps) {
+        require_size(w.size(), 8, "the weights");
+        require_size(margins.size(), 3, "the margins");
+        return new PathSolver(collider, hand, joint_weights, lower, upper, {w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]},
+                              {margins[0], margins[1], margins[2]}, substeps);
+      }))
+      .def("start", &PathSolver::start)
+      .def("step", &PathSolver::step)
+      .def("path", +[](const PathSolver& self) { return to_matrix(self.path()); })
+      .add_property("cost", &PathSolver::cost)
+      .add_property("promised", &PathSolver::promised);
+}
 }  // namespace
 
 void bind_paths() {
@@ -28,13 +64,32 @@ void bind_paths() {
                                                 const Vector& start, const Rows& ends) {
         return new Ranking(collider, costs, views_of(motions), start, ends);
       }))
-      .def("next", &Ranking::next, kMatrix);
+      .def("next", &Ranking::next, kMatrix)
+      .def_readonly("depth", &Ranking::depth);
 
-  Class<Timing>("Timing", bp::init<shared_ptr<Dynamics>, Vector, Vector>())
+  Class<Timing>("Timing", bp::no_init)
+      .def("__init__", bp::make_constructor(+[](const Kinematics& kinematics, const Rows& inertias, const Vector& gravity,
+                                                const Vector& velocity, const Vector& effort) {
+        return new Timing(PathDynamics(kinematics, inertias, gravity), velocity, effort);
+      }))
       .def("follow", +[](const Timing& self, const Rows& path, const Vector& v0, double pace, double shortest) {
-        const auto [xs, us, duration] = self.follow(path, v0, pace, shortest);
-        return bp::make_tuple(to_matrix(xs), to_matrix(us), duration);
+        const auto [xs, us, duration, load] = self.follow(path, v0, pace, shortest);
+        return bp::make_tuple(to_matrix(xs), to_matrix(us), Vector(Vector::Constant(us.rows(), duration / us.rows())), load);
+      })
+      .def("examine", +[](const Timing& self, const Rows& xs, const Rows& us, const Vector& dts, const Vector& x0) {
+        const auto [residual, load] = self.examine(xs, us, dts, x0);
+        return bp::make_tuple(residual, load);
       });
+  bp::def("resample", &resample, kMatrix);
+  bp::def("is_within", +[](const Rows& values, const Vector& lower, const Vector& upper) {
+    for (const Index size : {lower.size(), upper.size()}) require_size(size, values.cols(), "a limit");
+    for (const auto& row : values.rowwise()) {
+      if (!(row.transpose().array() >= lower.array() && row.transpose().array() <= upper.array()).all()) return false;
+    }
+    return true;
+  });
+  bind_search();
+  bind_path_solver();
 
   bp::def("smooth_samples", +[](const Rows& samples, const Vector& v0, double step, Index width) {
     return curve_to_tuple(smooth_samples(samples, v0, {step, width}));

@@ -298,17 +298,22 @@ bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double 
   static thread_local Rows points;
   static thread_local Poses poses;
   static thread_local std::vector<std::pair<Contact, Index>> overlaps;
-  points.resize(screen::kMostLanes, a.size());
-  // From the end, where a motion is likeliest to be among obstacles.
-  for (Index count = Index(span) + 1, left = count; left > 0; left -= points.rows()) {
-    const Index rows = std::min(left, points.rows());
-    for (Index row = 0; row < rows; ++row) points.row(row) = a + (b - a) * (double(left - row) / count);
+  const Index lanes_each = dense::kernels->screen_lanes;
+  points.resize(lanes_each, a.size());
+  const double certain = -2 * rounding(std::max(a.cwiseAbs().maxCoeff(), b.cwiseAbs().maxCoeff()));
+  // Each batch is spread over the whole way, so that the first is likely to find what there is.
+  const Index count = Index(span) + 1, batches = (count + lanes_each - 1) / lanes_each;
+  for (Index batch = 0; batch < batches; ++batch) {
+    Index rows = 0;
+    for (Index i = count - batch; i > 0; i -= batches) points.row(rows++) = a + (b - a) * (double(i) / count);
     overlaps.clear();
-    screen(points.topRows(rows), {}, Use::Cost, nullptr, [&](const screen::Find& found) {
+    const bool may_be_free = screen(points.topRows(rows), {}, Use::Cost, nullptr, [&](const screen::Find& found) {
+      const bool is_exact = piece_of(found.sphere) >= 0 && (found.self ? piece_of(found.other) >= 0 : !obstacles_[found.other].is_rough());
       const double radius = spheres_[found.sphere].radius + spheres_[found.sphere].padding;
       for (unsigned lanes = found.lanes; lanes; lanes &= lanes - 1) {
         const int lane = __builtin_ctz(lanes);
         Contact contact{found.distances[lane], found.sphere, found.other, found.self};
+        if (is_exact && contact.distance < certain) return false;
         if (!found.self && obstacles_[found.other].is_rough()) {
           contact.distance = obstacles_[found.other].smooth_distance(centre_of(found, lane), radius + 1e-9) - radius;
           if (contact.distance >= 0) continue;
@@ -317,6 +322,7 @@ bool Collider::segment_is_free(const VectorView& a, const VectorView& b, double 
       }
       return true;
     });
+    if (!may_be_free) return false;
     // Deepest first, and each pair of pieces once in each row.
     while (!overlaps.empty()) {
       const auto [contact, row] = *std::min_element(overlaps.begin(), overlaps.end(), [](const auto& one, const auto& other) {

@@ -26,6 +26,9 @@ struct Contact {
 struct Margins {
   double scene = 0, self = 0, hardness = 0;
 
+  // Those within which a step might switch a contact's penalty on.
+  Margins widened() const { return {2 * scene, 2 * self, hardness}; }
+
   double of(const Contact& contact) const { return contact.self ? self : scene; }
 
   // By how much a contact falls short of the soft margin and of the hard one; negative where it does not.

@@ -11,6 +11,7 @@ struct Sweep {
   double dt;
   int substeps;
 
+  Sweep widened() const { return {margins.widened(), dt, substeps}; }
   double lag(int substep) const { return dt * substep / substeps; }
 
   // The configuration at a substep.

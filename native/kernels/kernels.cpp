@@ -290,8 +290,42 @@ void multiply_transposed(long m, long n, double alpha, Panel A, const double* x,
   for (long j = 0; j < n; ++j) y[j] += alpha * dot(m, A.at(0, j).data, x);
 }
 
+// S = L inverse(D) L', column by column, with the inverse of D kept on the diagonal. The padding lets whole registers
+// run past a column's end.
+bool solve_banded(long n, long width, Panel band, double* __restrict x) {
+  using V = Lanes<LANES>::Type;
+  for (long j = 0; j < n; ++j) {
+    double* column = band.at(0, j).data;
+    for (long first = 0; first <= width; first += 2 * LANES) {
+      V* sums = reinterpret_cast<V*>(column + first);
+      V low = sums[0], high = sums[1];
+      for (long k = j < width - first ? j : width - first; k > 0; --k) {
+        const double* earlier = column - k * band.stride;
+        const V* entries = reinterpret_cast<const V*>(earlier + k + first);
+        const double factor = earlier[k] * earlier[0];
+        low -= factor * entries[0];
+        high -= factor * entries[1];
+      }
+      sums[0] = low;
+      sums[1] = high;
+    }
+    if (!(column[0] > 0)) return false;
+    column[0] = 1 / column[0];
+    const double factor = x[j] * column[0];
+    for (long i = 1; i <= width && j + i < n; ++i) x[j + i] -= factor * column[i];
+  }
+  for (long j = n - 1; j >= 0; --j) {
+    const double* column = band.at(0, j).data;
+    double sum = x[j];
+    for (long i = width < n - 1 - j ? width : n - 1 - j; i > 0; --i) sum -= column[i] * x[j + i];
+    x[j] = sum * column[0];
+  }
+  return true;
+}
+
 }  // namespace
 
-const Kernels KERNELS = {multiply, factorise, divide, transpose, copy, add, mirror, substitute, multiply_transposed, screen::SCREEN};
+const Kernels KERNELS = {multiply, factorise, divide, transpose, copy, add, mirror, substitute, multiply_transposed, solve_banded,
+                         screen::SCREEN, 2 * LANES};
 
 }  // namespace motionmem

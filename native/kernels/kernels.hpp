@@ -21,6 +21,8 @@ struct Factor {
   long row_step, column_step;
 };
 
+constexpr long kBandPadding = 16;
+
 struct Kernels {
   // C = D + alpha A B, with C m by n and A m by k. D may be C, or null for zeros. With `upper`, what lies below the
   // diagonal may be left out.
@@ -51,7 +53,12 @@ struct Kernels {
   // y += alpha A' x, with A m by n.
   void (*multiply_transposed)(long m, long n, double alpha, Panel A, const double* x, double* y);
 
+  // Replaces x by inverse(S) x, for a symmetric n by n matrix S with `width` diagonals below the main one. Column j of
+  // `band` holds S(j, j) to S(j + width, j), then kBandPadding zeros. It is overwritten. False unless S is positive definite.
+  bool (*solve_banded)(long n, long width, Panel band, double* x);
+
   screen::Kernel* screen;
+  long screen_lanes;  // configurations that it takes at once
 };
 
 extern const Kernels portable_kernels, avx2_kernels, avx512_kernels;

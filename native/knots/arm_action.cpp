@@ -178,23 +178,7 @@ void ArmAction::differentiate(const DataPtr& data, const VectorView& x, const Ve
 }
 
 Vector ArmAction::hand_correction(const VectorView& q, const VectorView& step) const {
-  Vector correction = Vector::Zero(n_);
-  Poses poses;
-  Hand::Gradients G;
-  Hand::Error predicted = hand_->error(q, target, poses);
-  hand_->gradients(poses, target.size() == 7, G);
-  predicted += G.transpose() * step;
-  const Vector moved = q + step;
-  const Vector helping = room(moved);
-  for (int i = 0; i < 3; ++i) {
-    const Hand::Error excess = hand_->error(moved + correction, target, poses) - predicted;
-    hand_->gradients(poses, target.size() == 7, G);
-    G = helping.asDiagonal() * G;
-    Eigen::Matrix<double, 6, 6> normal = G.transpose() * G;
-    normal.diagonal().array() += excess.squaredNorm() + 1e-4;
-    correction -= G * normal.llt().solve(excess);
-  }
-  return correction;
+  return hand_->correction(q, step, target, room(q + step));
 }
 
 void ArmAction::correct_for_constraints(const VectorView& q, const VectorView& step, Eigen::Ref<Vector> correction) const {

@@ -14,8 +14,19 @@ struct SearchSpace {
   double check_step;  // between collision checks, in each coordinate
 };
 
-// Shortened waypoints from the start to one of the goals, or no rows if `samples` random configurations find no way.
-// The result depends on the arguments alone.
-Rows connect(const SearchSpace& space, const Vector& start, const Rows& goals, int samples, unsigned seed);
+// A search gives up after so many random configurations, or so many seconds. With endless seconds, its result depends on
+// its arguments alone.
+struct Effort {
+  int samples;
+  unsigned seed;
+  double seconds;
+};
+
+// Shortened waypoints from the start to one of the goals, or no rows.
+Rows connect(const SearchSpace& space, const Vector& start, const Rows& goals, const Effort& effort);
+
+// Waypoints between the ends of a path that collides, or no rows. Its free stretches at each end are where the two trees
+// begin, and the rest of it is where they first look for each other.
+Rows repair(const SearchSpace& space, const Rows& path, const Effort& effort);
 
 }  // namespace motionmem

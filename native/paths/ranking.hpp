@@ -30,77 +30,99 @@ class Ranking {
     require_size(ends.cols(), n + 1, "an end");
     if (ends.rows() != 1) require_size(ends.rows(), count_, "ends");
 
-    sources_.resize(count_ * knots_, n);
-    paths_.resize(count_ * costs.profiles.rows());
+    sources_.resize(knots_, count_ * n);
+    bent_.resize(knots_, n);
+    points_.resize(kBatch, n);
+    candidates_.resize(count_ * costs.profiles.rows());
     for (Index path = 0; path < count_; ++path) {
       require_size(motions[path].rows(), knots_, "a motion");
       require_size(std::min(motions[path].cols(), n), n, "a state");
-      sources_.middleRows(path * knots_, knots_) = motions[path].leftCols(n);
-      bend(path);
+      sources_.middleCols(path * n, n) = motions[path].leftCols(n);
+      enqueue(path);
     }
   }
 
   // The next best path, or none. Those whose knots are free come first, and then cheaper before dearer. A path only
   // falls back as its knots are checked, so one that is complete and still at the head of the queue is the best.
   Rows next() {
+    const Index batches = (inner() + kBatch - 1) / kBatch;
     while (!queue_.empty()) {
       auto [collided, cost, path, done] = queue_.top();
       queue_.pop();
-      const Rows& qs = paths_[path];
-      if (done == inner()) return qs;
-      // From the end, where paths to one goal tend to collide, and a register's worth of knots at a time.
-      const Index count = std::min<Index>(screen::kMostLanes, inner() - done);
-      bool collides = false;
+      Candidate& candidate = candidates_[path];
+      if (done == batches) return depth = candidate.depth, candidate.qs;
+      if (candidate.qs.size() == 0) candidate.qs = bend(path), cost /= kDoubt;
+      // Each batch is spread over the whole path, so that the first is likely to find what there is.
+      Index count = 0;
+      for (Index k = inner() - done; k > 0; k -= batches) points_.row(count++) = candidate.qs.row(k);
       double penalty = 0;
-      const bool complete = collider_->screen(qs.middleRows(1 + inner() - done - count, count), costs_.margins,
-                                              [&, collided = collided](Index, const Contact& contact) {
-                                                penalty += costs_.margins.penalty(contact);
-                                                collides = !collided && contact.distance < 0;
-                                                return !collides;
-                                              });
-      if (complete) done += count, cost += costs_.collision_weight / (knots_ - 1) * penalty;
-      queue_.push({collided || collides, cost, path, done});
-      if (collides && path + count_ < Index(paths_.size())) bend(path + count_);
+      const bool complete = collider_->screen(points_.topRows(count), costs_.margins, [&, collided = collided](Index, const Contact& contact) {
+        candidate.depth = std::max(candidate.depth, -contact.distance);
+        penalty += costs_.margins.penalty(contact);
+        return collided || contact.distance >= 0;
+      });
+      if (complete) ++done, cost += costs_.collision_weight / (knots_ - 1) * penalty;
+      queue_.push({collided || !complete, cost, path, done});
+      if (!complete && path + count_ < Index(candidates_.size())) enqueue(path + count_);
     }
     return {};
   }
 
+  double depth = 0;  // of the deepest overlap at a knot of the path that `next` last gave, m
+
  private:
+  static constexpr Index kBatch = screen::kMostLanes;
+  // A path that has not been screened counts as this much dearer, since it will seldom be without a penalty.
+  static constexpr double kDoubt = 1.03;
+
+  // Whether it collides, its cost so far, its number, and the batches of its knots that have been screened.
   using Entry = std::tuple<bool, double, Index, Index>;
+
+  struct Candidate {
+    Rows qs;  // empty until it is first screened
+    double depth = 0;
+  };
 
   // The first knot is the start, and the last repeats the one before it.
   Index inner() const { return knots_ - 2; }
 
-  // Moves a motion's ends, and queues it at its smoothness cost.
-  void bend(Index path) {
-    const Index n = start_.size(), steps = knots_ - 1;
-    const auto source = sources_.middleRows(path % count_ * knots_, knots_);
-    const auto end = ends_.row(ends_.rows() == 1 ? 0 : path % count_);
-    const auto profile = costs_.profiles.row(path / count_);
-    Rows& qs = paths_[path];
-    qs.resize(knots_, n);
-    double cost = end[n];
+  // Moves a motion's ends. The result lasts until the next call.
+  const Matrix& bend(Index path) {
+    const Index n = start_.size();
+    const auto profile = costs_.profiles.row(path / count_).transpose().array();
     for (Index j = 0; j < n; ++j) {
-      const double at_start = start_[j] - source(0, j), at_end = end[j] - source(steps, j);
-      double speed = 0, sum = 0;
-      qs(0, j) = start_[j];
-      for (Index k = 1; k <= steps; ++k) {
-        const double moved = source(k, j) + at_start + profile[k] * (at_end - at_start);
-        qs(k, j) = k >= steps - 1 ? end[j] : std::clamp(moved, costs_.lower[j], costs_.upper[j]);
-        const double before = std::exchange(speed, (qs(k, j) - qs(k - 1, j)) * steps);
-        sum += speed * speed + costs_.acceleration_weight * (speed - before) * (speed - before) * (steps * steps);
-      }
-      cost += costs_.joint_weights[j] * sum / (2 * steps);
+      const auto source = sources_.col(path % count_ * n + j).array();
+      const double end = end_of(path)[j], at_start = start_[j] - source[0], at_end = end - source[knots_ - 1];
+      bent_.col(j) = (source + at_start + profile * (at_end - at_start)).max(costs_.lower[j]).min(costs_.upper[j]);
+      bent_(0, j) = start_[j];
+      bent_.col(j).tail<2>().setConstant(end);
     }
-    if (std::isfinite(cost)) queue_.push({false, cost, path, 0});
+    return bent_;
   }
+
+  // At its smoothness cost.
+  void enqueue(Index path) {
+    const Index n = start_.size(), steps = knots_ - 1;
+    double cost = end_of(path)[n];
+    bend(path);
+    for (Index j = 0; j < n; ++j) {
+      const auto q = bent_.col(j);
+      const double speeds = (q.tail(steps) - q.head(steps)).squaredNorm();
+      const double turns = (q.tail(steps - 1) - 2 * q.segment(1, steps - 1) + q.head(steps - 1)).squaredNorm() + std::pow(q[1] - q[0], 2);
+      cost += costs_.joint_weights[j] * steps * (speeds + costs_.acceleration_weight * (steps * steps) * turns) / 2;
+    }
+    if (std::isfinite(cost + sources_.middleCols(path % count_ * n, n).sum())) queue_.push({false, kDoubt * cost, path, 0});
+  }
+
+  const double* end_of(Index path) const { return &ends_(ends_.rows() == 1 ? 0 : path % count_, 0); }
 
   std::shared_ptr<Collider> collider_;
   PathCosts costs_;
   Vector start_;
-  Rows ends_, sources_;
+  Rows ends_, points_;
+  Matrix sources_, bent_;  // a column for each joint
   Index knots_, count_;
-  std::vector<Rows> paths_;
+  std::vector<Candidate> candidates_;
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue_;
 };
 

@@ -47,6 +47,26 @@ class Hand {
     }
   }
 
+  // What to add to a step from q so that the error is the one that the Jacobian at q predicts. Only the joints with a 1
+  // in `helping` move.
+  Vector correction(const VectorView& q, const VectorView& step, const Vector& target, const Vector& helping) const {
+    Vector result = Vector::Zero(q.size());
+    Poses poses;
+    Gradients G;
+    Error predicted = error(q, target, poses);
+    gradients(poses, target.size() == 7, G);
+    predicted += G.transpose().lazyProduct(step);
+    for (int i = 0; i < 3; ++i) {
+      const Error excess = error(q + step + result, target, poses) - predicted;
+      gradients(poses, target.size() == 7, G);
+      G = helping.asDiagonal() * G;
+      Eigen::Matrix<double, 6, 6> normal = G.transpose().lazyProduct(G);
+      normal.diagonal().array() += excess.squaredNorm() + 1e-4;
+      result -= G.lazyProduct(Error(normal.llt().solve(excess)));
+    }
+    return result;
+  }
+
   // For each configuration, x, y, z and a quaternion.
   Rows poses(const Rows& qs) const {
     Rows result(qs.rows(), 7);

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from motionmem.tasks.moveit import load_query as load_query
     from motionmem.tasks.registry import load_task as load_task
     from motionmem.training.active import generate_actively as generate_actively
+    from motionmem.training.learning import empty_memory as empty_memory
     from motionmem.training.train import train as train
     from motionmem.world.scenes.files import load_scenes as load_scenes
     from motionmem.world.scenes.planning_scene import load_scene as load_scene
@@ -62,6 +63,7 @@ _HOMES = {
     "memory.memory": ("Memory",),
     "checkpoints.checkpoint": ("load", "save"),
     "training.active": ("generate_actively",),
+    "training.learning": ("empty_memory",),
     "training.train": ("train",),
     "mpc.controller": ("Controller",),
     "mpc.policy": ("Policy",),

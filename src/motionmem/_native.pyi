@@ -109,9 +109,52 @@ def parameter_sweep(solver: crocoddyl.SolverAbstract, Lxr: Array, /) -> Array:
     """Qur at the first knot of a DDP solver. `Lxr` stacks each knot's mixed derivative, shape ((T + 1) ndx, nr)."""
 
 class Timing:
-    def __init__(self, dynamics: Dynamics, velocity: Array, effort: Array, /) -> None: ...
-    def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, float]:
-        """The xs, us and duration that follow a path in equal time steps, at `pace` times the limits."""
+    """An arm's paths in equal time steps. A motion's load is the largest share of a velocity or torque limit used."""
+
+    def __init__(
+        self, kinematics: Kinematics, inertias: Array, gravity: Array, velocity: Array, effort: Array, /
+    ) -> None:
+        """A row of `inertias` for each joint: the mass, its centre, the 3 by 3 inertia about that, the armature."""
+    def follow(self, path: Array, v0: Array, pace: float, shortest: float, /) -> tuple[Array, Array, Array, float]:
+        """The xs, us, dts and load of the motion that follows a path at `pace` times the limits."""
+    def examine(self, xs: Array, us: Array, dts: Array, x0: Array, /) -> tuple[float, float]:
+        """The most by which a motion misses x0, equal time steps or the dynamics; and its load."""
+
+class PathSolver:
+    """DDP's iterations on an arm's problem from rest, found from the path alone. They ignore the load."""
+
+    cost: float
+    promised: float
+    """The fall in cost that the last step expected."""
+
+    def __init__(
+        self,
+        collider: Collider,
+        hand: Hand,
+        joint_weights: Array,
+        lower: Array,
+        upper: Array,
+        weights: Array,
+        margins: Array,
+        substeps: int,
+        /,
+    ) -> None:
+        """`lower` and `upper` are where the penalty on the positions begins.
+
+        `weights` are the task's acceleration, collision, goal, hand, rotation, rest and limits, then the factor on the
+        last knot's hardness under a hand goal. `margins` are the scene's, the robot's own, and the hardness.
+        """
+    def start(self, path: Array, goal: Array, in_joints: bool, /) -> float:
+        """Take a guess, whose first row stays, and return its cost. The goal is q, or else the hand's target."""
+    def step(self, tolerance: float, /) -> bool:
+        """Iterate once. False, with nothing changed, if that promises under this share of the cost or gains nothing."""
+    def path(self) -> Array: ...
+
+def resample(waypoints: Array, shares: Array, joint_weights: Array, /) -> Array:
+    """The configurations at rising shares of the weighted length of the straight segments between waypoints."""
+
+def is_within(values: Array, lower: Array, upper: Array, /) -> bool:
+    """Whether every row lies within the bounds."""
 
 def smooth_samples(samples: Array, v0: Array, step: float, width: int, /) -> tuple[float, Array, Array, Array]:
     """Return the time step and the q, v and a of the quartic B-spline through a moving average of the samples."""
@@ -148,9 +191,24 @@ def connect(
     step: float,
     samples: int,
     seed: int,
+    seconds: float,
     /,
 ) -> Array:
     """Return RRT-Connect's shortened waypoints, or no rows. `bounds` has the lower row, then the upper."""
+
+def repair(
+    collider: Collider,
+    constraints: Constraints | None,
+    path: Array,
+    bounds: Array,
+    mobility: Array,
+    step: float,
+    samples: int,
+    seed: int,
+    seconds: float,
+    /,
+) -> Array:
+    """Like `connect` between a path's ends, with trees that begin as its free stretches and search near the rest."""
 
 class ArmAction(crocoddyl.ActionModelAbstract):
     """One knot of a fixed-base arm, under semi-implicit Euler, with x = (q, v) and u the torques.
@@ -244,6 +302,9 @@ class PathCosts:
 
 class Ranking:
     """Recalled motions, bent to a new start and end: those whose knots are free first, then the cheaper."""
+
+    depth: float
+    """The deepest overlap at a knot of the path that `next` last gave."""
 
     def __init__(
         self, collider: Collider, costs: PathCosts, motions: list[Array], start: Array, ends: Array, /

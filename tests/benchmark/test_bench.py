@@ -85,8 +85,10 @@ def test_the_planner_falls_back_to_what_the_teacher_alone_finds(memory, monkeypa
     assert plan.valid and plan.fallback and plan.trajectory == alone.final
 
 
-def test_recall_looks_further_when_the_nearest_routes_are_all_blocked(tmp_path):
+def test_recall_looks_further_when_the_nearest_routes_are_all_blocked(tmp_path, monkeypatch):
+    monkeypatch.setattr("motionmem.tasks.arm.recall.REPAIR_STEPS", ())
     task, rng = arms.task(), np.random.default_rng(0)
+    task.wider_recalls = (256,)
     dataset = mm.create_dataset(task, tmp_path)
     for lift, away in [(1.0, 0.0)] * 30 + [(-1.0, 0.3)]:
         left, right = (

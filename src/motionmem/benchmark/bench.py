@@ -18,6 +18,7 @@ from motionmem.memory.memory import Memory, checked_task, holds, parts_of
 from motionmem.motion import Query
 from motionmem.parallel import Lost, Workers
 from motionmem.tasks.base import Task
+from motionmem.tasks.capabilities import OMPLPlanned
 from motionmem.tasks.moveit import read_problems
 
 QUERY_STREAM = 1  # generation draws from stream 0, so equal seeds still give other queries
@@ -52,8 +53,8 @@ def bench(
         seed: Of the queries and the teacher.
         problems: A folder of MoveIt scenes and requests, to ask in place of drawn queries.
         tag: Ask only queries that have this tag.
-        methods: From static, line, planner, nearest, memory, memory+planner, regressor, stock-cold and stock-nearest.
-            By default the first six, and the last two unless the task's knots are motionmem's own.
+        methods: From static, line, planner, nearest, memory, memory+planner, regressor, ompl, stock-cold and
+            stock-nearest. By default the first six, and the last two unless the task's knots are motionmem's own.
         workers: How many processes. By default none but this one, which times best.
         client: A `dask.distributed.Client` to run on instead.
         progress: Called with the queries done and their total.
@@ -113,7 +114,8 @@ def _run_case(task: Task, job: _Job, case: Case) -> list[MethodRun]:
         job.warm = True
         checked = checked_task(job.memory)
         next(checked.teacher_guesses(checked.example, np.random.default_rng(0)), None)
-        run_method(job.memory, "memory", "", checked.example)
+        for method in ("memory", *["ompl"] * ("ompl" in job.methods)):
+            run_method(job.memory, method, "", checked.example)
     # Each method gets a query of its own, so that none finds the problem already built.
     return [
         run_method(job.memory, method, case.name, case.query.replace(), case.tags, job.seed) for method in job.methods
@@ -128,6 +130,10 @@ def _check_methods(memory: Memory, methods: Sequence[str]) -> list[str]:
     checked_task(memory)
     if "regressor" in names and not parts_of(memory).regressors:
         raise InputError("The method 'regressor' needs a memory that has one. Train with the model gpr, for example.")
+    if "ompl" in names and not isinstance(memory.task, OMPLPlanned):
+        raise InputError(
+            "The method 'ompl' is for arms and the quadrotor. The method 'planner' asks any task's teacher."
+        )
     return names
 
 

@@ -4,15 +4,17 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from motionmem.benchmark.records import IMPOSSIBLE, MethodRun
 from motionmem.benchmark.stock import solve_with_stock
 from motionmem.errors import InputError
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
 from motionmem.motion.curve import Curve
-from motionmem.mpc.planner import teacher_guesses
-from motionmem.ocp.search import search
-from motionmem.tasks.capabilities import Curved, Fused
+from motionmem.mpc.planner import TEACHER_STREAM, sources, teacher_guesses
+from motionmem.ocp.search import Search, search
+from motionmem.tasks.capabilities import Curved, Fused, OMPLPlanned
 
 _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "static": lambda memory, query, seed: [checked_task(memory).static_guess(query)],
@@ -20,12 +22,12 @@ _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "planner": lambda memory, query, seed: teacher_guesses(checked_task(memory), query, seed),
     "nearest": lambda memory, query, seed: [nearest_stored(memory, query)],
     "memory": lambda memory, query, seed: recall(memory, query).guesses,
-    "memory+planner": lambda memory, query, seed: recall(memory, query).guesses,
     "regressor": lambda memory, query, seed: recall(memory, query, with_neighbours=False).guesses,
+    "ompl": lambda memory, query, seed: _ompl_guesses(memory, query, seed),
 }
 _STOCK_GUESSES = {"stock-cold": "static", "stock-nearest": "nearest"}
-METHODS = (*_GUESSES, *_STOCK_GUESSES)
-DEFAULT_METHODS = tuple(method for method in _GUESSES if method != "regressor")
+DEFAULT_METHODS = ("static", "line", "planner", "nearest", "memory", "memory+planner")
+METHODS = (*DEFAULT_METHODS, "regressor", "ompl", *_STOCK_GUESSES)
 
 
 def default_methods(memory: Memory) -> tuple[str, ...]:
@@ -45,10 +47,15 @@ def run_method(
         return MethodRun(name, tuple(dict.fromkeys([*tags, IMPOSSIBLE])), method, reason=str(error))
     if method in _STOCK_GUESSES:
         return _run_stock(memory, method, name, query, tags)
-    found = search(task, query, _GUESSES[method](memory, query, seed), started=started)
-    fallback = method == "memory+planner" and not found.best
-    if fallback:
-        found = search(task, query, teacher_guesses(task, query, seed), started=started, after=found)
+    fallback = False
+    if method == "memory+planner":
+        found = Search()
+        for from_teacher, guesses in sources(task, query, recall(memory, query), seed):
+            fallback |= from_teacher
+            if (found := search(task, query, guesses, started=started, after=found)).best:
+                break
+    else:
+        found = search(task, query, _GUESSES[method](memory, query, seed), started=started)
     seconds = time.perf_counter() - started
     run = MethodRun(
         query=name,
@@ -73,6 +80,11 @@ def run_method(
     curve = task.task.make_curve(query, found.best.trajectory)
     duration = curve.duration if isinstance(curve, Curve) else None
     return replace(run, curve_seconds=time.perf_counter() - started, curve_duration=duration)
+
+
+def _ompl_guesses(memory: Memory, query: Query, seed: int) -> Iterable[Trajectory]:
+    assert isinstance(memory.task, OMPLPlanned)
+    return memory.task.ompl_guesses(query, np.random.default_rng([seed, TEACHER_STREAM]))
 
 
 def _run_stock(memory: Memory, method: str, name: str, query: Query, tags: tuple[str, ...]) -> MethodRun:

@@ -63,6 +63,8 @@ def pack(memory: Memory) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A memory as JSON and arrays, which is also how it travels to other processes."""
     task = checked_task(memory)
     parts = parts_of(memory)
+    if not len(memory):
+        raise InputError("The memory is empty. Let a Planner with learn=True answer a query first.")
     manifest = {
         "task": describe_task(task.task),
         "seed": parts.training.seed,

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from motionmem.cli import bench, demo, generate, info, mpc, plan, speed, tasks, train
+from motionmem.cli import bench, demo, generate, info, learn, mpc, plan, speed, tasks, train
 from motionmem.cli.common import BAD_INPUT, INTERRUPTED, complain
 from motionmem.cli.terminal import NoteFormatter, VisibleStream
 from motionmem.errors import MotionMemError
@@ -25,6 +25,7 @@ app.command()(info.info)
 app.command()(generate.generate)
 app.command()(generate.refine)
 app.command()(train.train)
+app.command()(learn.learn)
 app.command()(plan.plan)
 app.command()(mpc.mpc)
 app.command()(bench.bench)

@@ -22,7 +22,8 @@ def bench(
         str | None,
         typer.Option(
             metavar="A,B",
-            help="From stock-cold, stock-nearest, static, line, planner, nearest, memory, memory+planner, regressor.",
+            help="From stock-cold, stock-nearest, static, line, ompl, planner, nearest, memory, memory+planner "
+            "and regressor.",
         ),
     ] = None,
     json: common.JsonFile = None,

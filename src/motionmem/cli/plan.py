@@ -36,6 +36,9 @@ def plan(
     acceleration_scaling: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Likewise for its acceleration limits.")
     ] = None,
+    budget: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="After this long, take the best valid motion so far.")
+    ] = None,
 ) -> None:
     """Plan one motion from a memory. If the memory fails, the task's teacher is asked."""
     if (request is None) == (start is None) or (start is None) != (goal is None):
@@ -61,7 +64,7 @@ def plan(
     if out is not None:
         check_export(out, memory.task.exported_joints(), rate, len(query.x0))
 
-    found = Planner(memory).plan(query)
+    found = Planner(memory).plan(query, budget=budget)
     effort = f"{common.counted(found.iterations, 'iteration')}, {1e3 * found.seconds:.1f} ms"
     if found.trajectory is None:
         common.complain(f"No valid motion was found ({effort}). Of the last attempt: {found.reason}.")

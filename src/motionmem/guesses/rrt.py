@@ -8,6 +8,7 @@ from ompl import base, geometric, util
 
 from motionmem import _native
 from motionmem.motion import Array
+from motionmem.ocp.budget import seconds_left
 from motionmem.world.robots.collider import SWEEP_STEP
 
 RANGE = 1.0  # rad, the longest edge
@@ -29,7 +30,7 @@ def connect(
 ) -> Array | None:
     """Return shortened waypoints from the start to one of the goals, or None if `steps` samples find no way.
 
-    Effort is bounded by steps and not by the clock, so the result depends on the arguments alone.
+    Unless a time budget ends the search, the result depends on the arguments alone.
     """
     n = len(start)
     util.setLogLevel(util.LOG_NONE)
@@ -60,7 +61,7 @@ def connect(
     planner.setProblemDefinition(definition)
     planner.setup()
     counter = count()
-    planner.solve(base.PlannerTerminationCondition(lambda: next(counter) >= steps))
+    planner.solve(base.PlannerTerminationCondition(lambda: next(counter) >= steps or seconds_left() <= 0))
     if not definition.hasExactSolution():
         return None
 

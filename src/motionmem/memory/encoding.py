@@ -57,6 +57,12 @@ class Encoding:
         total = np.sqrt(max(energy.sum() / len(flat), 1e-12))
         return cls(np.array([knots, state.ndx, nu]), mean, scale * total, components[:size].copy())
 
+    @classmethod
+    def blank(cls, knots: int, ndx: int, nu: int) -> "Encoding":
+        """Return the encoding of a memory that has no regressor."""
+        size = knots * (ndx + nu + 1)
+        return cls(np.array([knots, ndx, nu]), np.zeros(size), np.ones(size), np.zeros((1, size)))
+
     def encode(self, state: crocoddyl.StateAbstract, trajectory: Trajectory) -> Array:
         return self.components @ ((_flatten(state, trajectory, int(self.sizes[0])) - self.mean) / self.scale)
 

@@ -18,6 +18,7 @@ class Index:
 
     def __init__(self, index: faiss.Index) -> None:
         self._index = index
+        self._size = index.d
 
     @classmethod
     def build(cls, points: Array) -> "Index":
@@ -47,20 +48,30 @@ class Index:
 
     def nearest(self, point: Array, count: int) -> tuple[list[int], float]:
         """Return the numbers of up to `count` points, the nearest first, and the distance to that one."""
-        squared, found = _on_one_thread(self._index.search, point.astype(np.float32)[None], count)
-        return [number for number in found[0].tolist() if number >= 0], float(squared[0, 0]) ** 0.5
+        if point.shape != (self._size,):
+            raise ValueError(f"the point has shape {point.shape}, but the index needs ({self._size},)")
+        point = point.astype(np.float32)
+        squared = np.empty(count, np.float32)
+        found = np.empty(count, np.int64)
+        # FAISS's own wrapper takes as long as the search.
+        pointers = faiss.swig_ptr(point), count, faiss.swig_ptr(squared), faiss.swig_ptr(found)
+        _on_one_thread(self._index.search_c, 1, *pointers)
+        numbers = found.tolist()
+        return numbers if numbers[-1] >= 0 else [each for each in numbers if each >= 0], squared.item(0) ** 0.5
 
-    def spacing(self, points: Array) -> float:
-        """Return the 99th percentile of the distance from each of the index's points to its nearest other."""
+    def spacing(self, points: Array, asked: int = 1000) -> float:
+        """Return the 99th percentile of the distance to the nearest other point, over `asked` of the index's own."""
         if self._index.ntotal < 2:
             return 0.0
-        squared, _ = self._index.search(points[:: -(-len(points) // 1000)].astype(np.float32), 2)
+        squared, _ = self._index.search(points[:: -(-len(points) // asked)].astype(np.float32), 2)
         return float(np.quantile(np.sqrt(np.maximum(squared[:, 1], 0)), 0.99))
 
 
 def _on_one_thread(call: Callable[..., Any], *arguments: object) -> Any:
     """Call FAISS on one thread, which builds the same graph every time and answers a single query soonest."""
     threads = faiss.omp_get_max_threads()
+    if threads == 1:
+        return call(*arguments)
     faiss.omp_set_num_threads(1)
     try:
         return call(*arguments)

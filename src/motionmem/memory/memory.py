@@ -35,11 +35,13 @@ class Recall:
         guesses: Adapted to the query, best first. Each is finished only when it is asked for.
         novelty: The distance to the nearest stored query, over the widest usual gap between stored queries.
         work: What the guesses asked for so far have taken.
+        nearest: The position of the nearest stored sample; None in an empty memory.
     """
 
     guesses: Iterator[Trajectory]
     novelty: float
     work: Tally = field(default_factory=Tally)
+    nearest: int | None = None
 
     @property
     def far(self) -> bool:
@@ -72,6 +74,10 @@ class StoredSamples(LazySequence[Sample]):
             self._trajectories[position] = found
         return self._trajectories[position]
 
+    def trajectories(self, positions: Sequence[int]) -> list[Trajectory]:
+        ready = self._trajectories.get
+        return [ready(position) or self.trajectory(position) for position in positions]
+
     @property
     def features(self) -> Array:
         return np.vstack(self._features)
@@ -95,7 +101,7 @@ class Parts:
 
 
 class Memory:
-    """Warm starts for one task. `train` and `load` make one. Use each from one thread at a time."""
+    """Warm starts for one task. `train`, `load` and `empty_memory` make one. Use each from one thread at a time."""
 
     def __init__(self, task: CheckedTask, parts: Parts) -> None:
         classic = parts.training.recipe.solver == "classic"
@@ -147,10 +153,7 @@ class Memory:
         """Remember a valid solution. It is recalled from now on and `save` keeps it; regressors stay as fitted."""
         if reason := self._checked.judge(query, trajectory):
             raise InputError(f"The trajectory is not valid for its query, so it was not added: {reason}.")
-        features = _features(self, query)
-        self._parts.index.add(self._parts.scaling.for_index(features)[None])
-        copy = Sample(query.replace(), Trajectory(trajectory.xs, trajectory.us, trajectory.dts))
-        self._parts.store.append(copy, features)
+        remember(self, query, trajectory)
 
 
 # What follows serves the rest of motionmem. It is kept off the class, whose methods are promised for good.
@@ -158,6 +161,19 @@ class Memory:
 
 def parts_of(memory: Memory) -> Parts:
     return memory._parts
+
+
+def replace_parts(memory: Memory, parts: Parts) -> None:
+    memory._parts = parts
+
+
+def remember(memory: Memory, query: Query, trajectory: Trajectory) -> Sample:
+    """Store a solution that is known to be valid, and return the stored copy."""
+    features = _features(memory, query)
+    memory._parts.index.add(memory._parts.scaling.for_index(features)[None])
+    copy = Sample(query.replace(), Trajectory(trajectory.xs, trajectory.us, trajectory.dts))
+    memory._parts.store.append(copy, features)
+    return copy
 
 
 def checked_task(memory: Memory) -> CheckedTask:
@@ -184,14 +200,14 @@ def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Rec
     guesses = _guesses(memory, query, features, found if with_neighbours else [], spent)
     if with_neighbours and task.task.wider_recalls:
         guesses = _widening(memory, query, features, guesses)
-    return Recall(guesses, novelty, spent)
+    return Recall(guesses, novelty, spent, found[0] if found else None)
 
 
 def _guesses(memory: Memory, query: Query, features: Array, found: list[int], spent: Tally) -> Iterator[Trajectory]:
     task = memory._checked
     recipe = memory._parts.training.recipe
     fit = partial(task.fit, query)
-    stored = [memory._parts.store.trajectory(number) for number in found]
+    stored = memory._parts.store.trajectories(found)
     if recipe.first == "nearest" and stored:
         yield adaptation.adapted(fit, stored[0], recipe.adaptation, spent)
     predicted = _predictions(memory, query, features, spent)
@@ -220,13 +236,15 @@ def _widening(memory: Memory, query: Query, features: Array, nearest: Iterator[T
     yield from islice(nearest, 1)
     for seen, count in pairwise((task.task.recalled_neighbours, *task.task.wider_recalls)):
         if further := _neighbours(memory, features, count)[0][seen:]:
-            rounds.append(task.rank_guesses(query, [memory._parts.store.trajectory(number) for number in further]))
+            rounds.append(task.rank_guesses(query, memory._parts.store.trajectories(further)))
             yield from islice(rounds[-1], WIDER_TRIES)
     yield from chain.from_iterable(rounds)
 
 
 def nearest_stored(memory: Memory, query: Query) -> Trajectory:
     """Return the nearest query's trajectory, as stored."""
+    if not len(memory):
+        raise InputError("The memory is empty, so it has no nearest motion.")
     return memory._parts.store.trajectory(_neighbours(memory, _features(memory, query), 1)[0][0])
 
 
@@ -250,5 +268,7 @@ def _features(memory: Memory, query: Query) -> Array:
 
 def _neighbours(memory: Memory, features: Array, count: int) -> tuple[list[int], float]:
     parts = memory._parts
+    if not len(parts.store):
+        return [], np.inf
     found, distance = parts.index.nearest(parts.scaling.for_index(features), count)
     return found or [0], distance / max(parts.spacing, 1e-3)

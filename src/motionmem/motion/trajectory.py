@@ -70,6 +70,13 @@ class Trajectory:
         return [u[:size].copy() for u, size in zip(self.us, sizes, strict=True)]
 
 
+def adopted(xs: Array, us: Array, dts: Array) -> Trajectory:
+    """Return a trajectory of the compiled core's own arrays, which need no copy and no check."""
+    trajectory = object.__new__(Trajectory)
+    vars(trajectory).update(xs=xs, us=us, dts=dts)
+    return trajectory
+
+
 def _padded(us: ArrayLike) -> ArrayLike:
     """Pad a list of vectors of mixed size with zeros, and leave anything else as it is."""
     if not isinstance(us, list | tuple) or not all(isinstance(u, np.ndarray) and u.ndim == 1 for u in us):

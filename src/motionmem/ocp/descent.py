@@ -53,26 +53,55 @@ class Watcher(ABC):
 
 
 class Descent(ABC):
-    """A solver's run from one guess. `slack` is the tolerance on the constraints.
+    """A run of iterations from one guess.
 
     Attributes:
+        guess: On the knots of its problem.
+        problem: None if the descent needs none. Each of its steps then has defects, and a duration that suits it.
         work: What it has spent so far, as `motionmem.ocp.work` counts it.
+        handed_over: An iterate from which it could not go on, and from which the task's solver should.
+        has_final_costs: False if an iterate's own problem may differ from the guess's, and so price it otherwise.
     """
 
-    def __init__(self, solver: crocoddyl.SolverAbstract, guess: Trajectory, slack: float) -> None:
-        self.solver = solver
-        self.guess = guess
-        self.slack = slack
-        self.work = 0.0
+    problem: crocoddyl.ShootingProblem | None = None
+    work = 0.0
+    handed_over: Trajectory | None = None
+    has_final_costs = True
 
-    def examine_guess(self, will_run: bool) -> tuple[float, Defects]:
-        """Return the guess's cost and defects. It comes before `run`, which is sure to follow if `will_run`."""
-        self.work += work.EVALUATION
-        return validity.examine(self.solver.problem, self.guess)
+    def __init__(self, guess: Trajectory) -> None:
+        self.guess = guess
+
+    @abstractmethod
+    def examine_guess(self, will_run: bool) -> Defects:
+        """Return the guess's defects. It comes first, and `run` is sure to follow if `will_run`."""
+
+    @abstractmethod
+    def price_guess(self) -> float:
+        """Return the guess's cost. It comes second."""
 
     @abstractmethod
     def run(self, watcher: Watcher, feasible: bool, most: int) -> bool:
-        """Iterate from the guess, `most` times at most. Return whether the watcher stopped it, and not the solver."""
+        """Iterate from the guess, `most` times at most. Return False if the solver gave up or found no slope."""
+
+
+class _SolverDescent(Descent):
+    """A Crocoddyl solver's run. `slack` is the tolerance on the constraints."""
+
+    problem: crocoddyl.ShootingProblem
+
+    def __init__(self, solver: crocoddyl.SolverAbstract, guess: Trajectory, slack: float) -> None:
+        super().__init__(guess)
+        self.solver = solver
+        self.problem = solver.problem
+        self.slack = slack
+
+    def examine_guess(self, will_run: bool) -> Defects:
+        self.work += work.EVALUATION
+        self._guess_cost, defects = validity.examine(self.problem, self.guess)
+        return defects
+
+    def price_guess(self) -> float:
+        return self._guess_cost
 
 
 def descent_for(solver: crocoddyl.SolverAbstract, guess: Trajectory, slack: float) -> Descent:
@@ -88,17 +117,18 @@ def descent_for(solver: crocoddyl.SolverAbstract, guess: Trajectory, slack: floa
     return _CallbackDescent(solver, guess, slack)
 
 
-class _NativeDescent(Descent):
+class _NativeDescent(_SolverDescent):
     """Steps motionmem's own solver, whose evaluations of the knots also serve to judge the guess and each iterate."""
 
-    def examine_guess(self, will_run: bool) -> tuple[float, Defects]:
+    def examine_guess(self, will_run: bool) -> Defects:
         solver = self.solver
         self._spent = solver.work()
         solver.constraint_tolerance = self.slack / 10
         with ErrorTrap():
             solver.start(self.guess.xs, self.guess.us, REGULARISATION, will_run)
         self._count_work()
-        return solver.cost, Defects(*solver.defects())
+        self._guess_cost = solver.cost
+        return Defects(*solver.defects())
 
     def run(self, watcher: Watcher, feasible: bool, most: int) -> bool:
         solver = self.solver
@@ -136,7 +166,7 @@ class _Callback(crocoddyl.CallbackAbstract):
             raise _Halt
 
 
-class _CallbackDescent(Descent):
+class _CallbackDescent(_SolverDescent):
     """Watches one of Crocoddyl's solvers through a callback."""
 
     def run(self, watcher: Watcher, feasible: bool, most: int) -> bool:
@@ -174,7 +204,7 @@ class _Nearest(NamedTuple):
     trajectory: Trajectory
 
 
-class _RestartingDescent(Descent):
+class _RestartingDescent(_SolverDescent):
     """Calls any solver for one iteration at a time, and reads nothing of it but the iterate.
 
     Such a solver may stop with gaps that are small to it and too large for validity, and may know no control bounds.

@@ -1,5 +1,6 @@
 """The solve loop that every method shares: DDP from each guess in turn, until an iterate is valid."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,8 +11,9 @@ import numpy as np
 
 from motionmem.motion import Query, Trajectory
 from motionmem.ocp import problems, validity, work
+from motionmem.ocp.budget import seconds_left
 from motionmem.ocp.descent import REGULARISATION as REGULARISATION
-from motionmem.ocp.descent import Step, Watcher, descent_for
+from motionmem.ocp.descent import Descent, Step, Watcher, descent_for
 from motionmem.ocp.emphasis import EMPHASES, Settling, emphasised
 from motionmem.ocp.validity import Defects
 
@@ -20,6 +22,7 @@ PROGRESS = 0.1  # the share by which cost or gaps must fall within a guess's pat
 LAST_RESORT = 1e-3  # how much tighter the tolerance is while no iterate is valid
 EMPHASISED_ITERATIONS = 20  # for each heavier terminal cost
 RETIMINGS = 5  # per guess
+OUT_OF_TIME = "the time budget ran out"
 
 
 class Solvable(Protocol):
@@ -29,6 +32,7 @@ class Solvable(Protocol):
     constraint_tolerance: float
     candidate_patience: int
 
+    def own_descent(self, query: Query, guess: Trajectory) -> Descent | None: ...
     def prepare(self, query: Query, guess: Trajectory) -> tuple[crocoddyl.SolverAbstract, Trajectory]: ...
     def solved(self, query: Query, trajectory: Trajectory) -> bool: ...
     def why_unsolved(self, query: Query, trajectory: Trajectory) -> str: ...
@@ -79,6 +83,8 @@ class _Searcher(Watcher):
         self.share = share  # of the cost, under which a fall counts as convergence
         self.guesses: Iterator[Trajectory] = iter(())
         self.successor: Trajectory | None = None  # the guess to go on from, once one is known
+        self.problem: crocoddyl.ShootingProblem | None = None  # that of the present descent, if it has one
+        self.has_final_costs = True
         self.retimings = 0
         self.may_emphasise = True
         self.trail: list[tuple[float, float]] = []  # the cost and infeasibility of this guess, then of each iterate
@@ -90,15 +96,17 @@ class _Searcher(Watcher):
         while guess is not None:
             self.successor = None
             self.descend(guess)
-            if self.result.first or self.result.iterations >= self.cap:
+            if self.result.first or self.is_spent():
                 break
             guess = self.successor or self.next_guess()
         if self.result.first:
             self.choose_best()
             if self.result.iterations_to_converge is not None:
                 self.result.seconds_to_converge = time.perf_counter() - self.started
+        elif seconds_left() <= 0:
+            self.result.reason = OUT_OF_TIME
         elif self.result.last is not None:
-            flaw = self.flaw_of(self.problem_for(self.result.last), self.result.last)
+            flaw = self.flaw_of(None, self.result.last)
             self.result.reason = flaw or self.task.why_unsolved(self.query, self.result.last)
 
     def next_guess(self) -> Trajectory | None:
@@ -108,57 +116,66 @@ class _Searcher(Watcher):
     def problem_for(self, trajectory: Trajectory) -> crocoddyl.ShootingProblem:
         return self.task.prepare(self.query, trajectory)[0].problem
 
-    def descend(self, guess: Trajectory) -> None:
+    def descend(self, guess: Trajectory, may_be_own: bool = True) -> None:
         """Iterate from one guess for as long as that is worthwhile."""
         result = self.result
-        solver, guess = self.task.prepare(self.query, guess)
-        if not validity.is_finite(guess):
-            return
-        self.problem = solver.problem
-        descent = descent_for(solver, guess, self.task.constraint_tolerance)
-        cost, defects = descent.examine_guess(will_run=result.iterations < self.refine_until)
-        if np.isfinite(cost):
-            feasible = self.note_guess(guess, cost, defects)
-            if not self.out_of_iterations() and not descent.run(self, feasible, self.cap + 1):
+        descent = self.task.own_descent(self.query, guess) if may_be_own else None
+        if descent is None:
+            solver, guess = self.task.prepare(self.query, guess)
+            if not validity.is_finite(guess):
+                return
+            descent = descent_for(solver, guess, self.task.constraint_tolerance)
+        self.problem = descent.problem
+        self.has_final_costs = descent.has_final_costs
+        defects = descent.examine_guess(will_run=result.iterations < self.refine_until)
+        feasible = self.flaw_of(self.problem, guess, defects) is None
+        is_first = feasible and not result.first and self.task.solved(self.query, guess)
+        checked = time.perf_counter()
+        cost = descent.price_guess()
+        if math.isfinite(cost):
+            self.note_guess(guess, cost, feasible)
+            if is_first:
+                self.note_first(guess, cost, checked)
+            if not self.is_spent() and not descent.run(self, feasible, self.cap + 1):
                 self.note_standstill()
             if not result.first and self.may_emphasise:
                 self.emphasise_goal()
         result.work += descent.work
+        if descent.handed_over is not None:
+            self.descend(descent.handed_over, may_be_own=False)
 
     def emphasise_goal(self) -> None:
         """Once in a search, try a heavier terminal cost on a motion that keeps the constraints and is not solved."""
         result = self.result
         trajectory = result.last
-        if trajectory is None or not problems.has_constraints(self.problem) or self.flaw_of(self.problem, trajectory):
+        problem = self.problem
+        if trajectory is None or problem is None or not problems.has_constraints(problem):
+            return
+        if self.flaw_of(problem, trajectory) or seconds_left() <= 0:
             return
         self.may_emphasise = False
         for factor in EMPHASES:
-            solver = problems.default_solver(emphasised(self.problem, factor))
+            solver = problems.default_solver(emphasised(problem, factor))
             descent = descent_for(solver, trajectory, self.task.constraint_tolerance)
             settling = Settling(self.share, trajectory)
             descent.examine_guess(will_run=True)
             descent.run(settling, True, min(EMPHASISED_ITERATIONS, self.cap - result.iterations))
             trajectory = settling.trajectory
-            cost, defects = validity.examine(self.problem, trajectory)
+            cost, defects = validity.examine(problem, trajectory)
             result.iterations += settling.iterations
             result.costs += [cost] * settling.iterations
             result.work += descent.work + work.EVALUATION
-            if self.is_valid(self.problem, trajectory, defects):
+            if self.is_valid(problem, trajectory, defects):
                 self.note_first(trajectory, cost)
                 result.iterations_to_converge = result.iterations
                 return
 
-    def note_guess(self, guess: Trajectory, cost: float, defects: Defects) -> bool:
-        """Record a guess, which may be valid as it stands. Return whether it obeys the problem."""
+    def note_guess(self, guess: Trajectory, cost: float, feasible: bool) -> None:
         result = self.result
         result.last = guess
         if not result.costs:
             result.costs.append(cost)
-        feasible = self.flaw_of(self.problem, guess, defects) is None
-        if feasible and self.task.solved(self.query, guess):
-            self.note_first(guess, cost)
         self.trail = [(cost, 0.0 if feasible else np.inf)]
-        return feasible
 
     def note_standstill(self) -> None:
         """Count the iteration in which the solver gave up or found no slope."""
@@ -186,33 +203,41 @@ class _Searcher(Watcher):
         if result.first and self.converged(step):
             result.iterations_to_converge = result.iterations
             return True
-        if self.out_of_iterations():
+        if self.is_spent():
             return True
         return not result.first and self.should_move_on(step)
 
     def flaw_of(
-        self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory, defects: Defects | None = None
+        self, problem: crocoddyl.ShootingProblem | None, trajectory: Trajectory, defects: Defects | None = None
     ) -> str | None:
+        tolerance = self.task.constraint_tolerance
         if defects is None:
             self.result.work += work.EVALUATION
-        return validity.flaw_of(problem, self.query.x0, trajectory, self.task.constraint_tolerance, defects)
+        elif problem is None:
+            return defects.flaw(tolerance)
+        return validity.flaw_of(problem or self.problem_for(trajectory), self.query.x0, trajectory, tolerance, defects)
 
-    def is_valid(self, problem: crocoddyl.ShootingProblem, trajectory: Trajectory, defects: Defects | None) -> bool:
+    def is_valid(
+        self, problem: crocoddyl.ShootingProblem | None, trajectory: Trajectory, defects: Defects | None
+    ) -> bool:
         return (
             (defects is not None or validity.is_finite(trajectory))
             and self.task.solved(self.query, trajectory)
             and self.flaw_of(problem, trajectory, defects) is None
         )
 
-    def note_first(self, trajectory: Trajectory, cost: float) -> None:
+    def note_first(self, trajectory: Trajectory, cost: float, checked: float | None = None) -> None:
+        """`checked` is the `time.perf_counter()` at which it was known to be valid; by default, now."""
         result = self.result
         result.first = result.best = Iterate(trajectory, cost)
         result.iterations_to_valid = result.iterations
-        result.seconds_to_valid = time.perf_counter() - self.started
+        result.seconds_to_valid = (checked or time.perf_counter()) - self.started
         result.reason = ""
 
-    def out_of_iterations(self) -> bool:
-        return self.result.iterations >= (min(self.cap, self.refine_until) if self.result.first else self.cap)
+    def is_spent(self) -> bool:
+        """Return whether no iteration or no time is left."""
+        cap = min(self.cap, self.refine_until) if self.result.first else self.cap
+        return self.result.iterations >= cap or seconds_left() <= 0
 
     def converged(self, step: Step) -> bool:
         """Return whether next to nothing is left to gain, or the last three steps together delivered no more."""
@@ -225,7 +250,7 @@ class _Searcher(Watcher):
 
     def should_move_on(self, step: Step) -> bool:
         """Return whether to leave a guess that has no valid iterate, for its retiming or for the next guess."""
-        if self.trail[-1][1] == 0 and self.retimings < RETIMINGS:
+        if self.problem is not None and self.trail[-1][1] == 0 and self.retimings < RETIMINGS:
             self.successor = self.task.retime_guess(self.query, step.trajectory)
             if self.successor is not None:
                 self.retimings += 1
@@ -250,16 +275,23 @@ class _Searcher(Watcher):
         for step in sorted(self.unchecked, key=lambda step: step.cost):
             if step.cost < result.best.cost and self.accept(step.trajectory, result.best.cost, step):
                 break
-        if self.unchecked and (retimed := self.task.retime_guess(self.query, result.best.trajectory)):
+        if self.problem is None or not self.unchecked:
+            return
+        if retimed := self.task.retime_guess(self.query, result.best.trajectory):
             self.accept(retimed, result.best.cost + 1e-9 * abs(result.best.cost))
 
     def accept(self, trajectory: Trajectory, most: float, step: Step | None = None) -> bool:
         """Make a trajectory the best if it is valid and costs at most `most`. `step` is the one that led to it."""
         assert self.result.first
-        if step and step.defects:
+        if step and step.defects and self.has_final_costs:
             problem = self.problem
             cost = step.cost
             defects = step.defects
+        elif descent := self.task.own_descent(self.query, trajectory):
+            problem = descent.problem
+            defects = descent.examine_guess(will_run=False)
+            cost = descent.price_guess()
+            self.result.work += descent.work
         else:
             problem = self.problem_for(trajectory)
             cost, defects = validity.examine(problem, trajectory)
@@ -284,7 +316,7 @@ def search(
     """Solve from each guess in turn until an iterate is valid, then go on from there until DDP converges.
 
     A guess is dropped when it converges without becoming valid, or stalls while another is waiting. A guess that is
-    valid as it stands is the first valid iterate, at zero iterations.
+    valid as it stands is the first valid iterate, at zero iterations. A time budget ends the search early.
 
     Args:
         converge: False stops at the first valid iterate.

@@ -7,6 +7,7 @@ EVALUATION = 0.25  # of every knot, as in a rollout
 DERIVATIVES = 0.5  # of every knot, once it has been evaluated
 RECURSION = 0.25  # a Riccati recursion
 ITERATION = EVALUATION + DERIVATIVES + RECURSION
+PATH_ITERATION = 0.25  # one that needs no dynamics, on an arm's path
 PREDICTION = 0.15  # asking one regressor
 BEND = 0.2  # moving a guess's ends
 FOLLOW = ITERATION + EVALUATION  # making a guess obey the dynamics

@@ -4,7 +4,7 @@ A task has a Protocol's capability by having its methods, and any other by inher
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -15,6 +15,7 @@ from typing_extensions import Self
 
 from motionmem.motion import Query, Scene, Trajectory
 from motionmem.motion.curve import Curve
+from motionmem.ocp.descent import Descent
 from motionmem.ocp.horizon import Horizon, Recaller
 from motionmem.tasks.base import Task
 from motionmem.tasks.control import Scenario, TaskController
@@ -108,6 +109,22 @@ class Curved(ABC):
     @abstractmethod
     def make_curve(self, query: Query, trajectory: Trajectory) -> Curve | str:
         """Return a checked curve along the trajectory's path, or else why there is none."""
+
+
+class SelfSolving(ABC):
+    """A task that can take DDP's steps from some guesses itself, sooner than a solver could on its problem."""
+
+    @abstractmethod
+    def own_descent(self, query: Query, guess: Trajectory) -> Descent | None:
+        """Return the run from this guess, or None to leave it to the solver."""
+
+
+class OMPLPlanned(ABC):
+    """A task that the benchmark's method `ompl` can run."""
+
+    @abstractmethod
+    def ompl_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
+        """Yield guesses along the paths of OMPL's RRT-Connect."""
 
 
 def pictures_of(task: Task) -> Pictures:

@@ -12,10 +12,11 @@ from motionmem.errors import InputError, MotionMemError, TaskError
 from motionmem.guesses import adaptation, generic
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems, validity
+from motionmem.ocp.descent import Descent
 from motionmem.ocp.model_errors import wrap_python_models
 from motionmem.ocp.work import Tally
 from motionmem.tasks.base import Task
-from motionmem.tasks.capabilities import MoveItFiles
+from motionmem.tasks.capabilities import MoveItFiles, SelfSolving
 
 
 class CheckedTask:
@@ -30,6 +31,7 @@ class CheckedTask:
         self.constraint_tolerance = task.constraint_tolerance
         self.classic_solver = classic_solver
         self.candidate_patience = task.candidate_patience
+        self._solves_itself = isinstance(task, SelfSolving)
         self._built: tuple[Query, crocoddyl.ShootingProblem, Array] | None = None
         self._solver: tuple[crocoddyl.ShootingProblem, crocoddyl.SolverAbstract] | None = None
 
@@ -108,6 +110,9 @@ class CheckedTask:
                 wrap_python_models()
             self._solver = problem, self._solver_for(problem)
         return self._solver[1], guess
+
+    def own_descent(self, query: Query, guess: Trajectory) -> Descent | None:
+        return self._call("own_descent", (Descent, type(None)), query, guess) if self._solves_itself else None
 
     def overrides(self, method: str) -> bool:
         """Return whether the task has a method of its own in place of this default."""

@@ -97,6 +97,9 @@ class Recalling:
     wider_recalls: tuple[int, ...] = ()
     """Larger such counts, to rank in turn when the best guesses fail. Worthwhile where ranking is cheap."""
 
+    trusted_novelty: float = np.inf
+    """The novelty past which a planner asks the teacher before the memory. Set it if the teacher is as quick."""
+
     def query_features(self, query: Query) -> Array:
         """Return a vector of fixed size that is close for queries with close solutions. The memory scales it."""
         return np.concatenate([query.x0, query.goal])

@@ -27,6 +27,7 @@ METHOD_COLOURS = {
     "static": WITHOUT,
     "line": "#e0a010",
     "planner": "#8f5bd1",
+    "ompl": "#22a7c4",
     "nearest": "#159570",
     "memory": WITH,
     "memory+planner": "#0d2f5e",

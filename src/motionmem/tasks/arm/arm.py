@@ -1,14 +1,17 @@
 """A fixed-base arm: its limits, its collisions, and the timing of a path."""
 
 import numpy as np
+import pinocchio as pin
 
 from motionmem import _native
 from motionmem.motion import Array, Scene, Trajectory
+from motionmem.motion.trajectory import adopted
 from motionmem.ocp.validity import SLACK
-from motionmem.world.robots.collider import SWEEP_STEP, Collider, make_collider, make_hand
+from motionmem.world.robots.collider import SWEEP_STEP, Collider, make_collider, make_hand, make_kinematics
 from motionmem.world.robots.robot import Robot
 
 REST_SPEED = 0.05  # rad/s
+PATH_STEP = 1.5 * SWEEP_STEP  # checks a path soonest if it keeps most of its margins
 
 
 class Arm:
@@ -23,14 +26,19 @@ class Arm:
         self.turns = bool(robot.continuous.any())
         self.hand = make_hand(robot, frame)
         self.dynamics = _native.Dynamics(robot.model, robot.coupling, robot.offset)
-        self._timing = _native.Timing(self.dynamics, robot.velocity, robot.effort)
-        self._collider = make_collider(robot)
+        self.timing = _native.Timing(
+            make_kinematics(robot), _inertias(robot.model), robot.model.gravity.linear, robot.velocity, robot.effort
+        )
+        self._positions = (self.lower - SLACK, self.upper + SLACK)
+        self._states = (np.append(self.lower, -robot.velocity) - SLACK, np.append(self.upper, robot.velocity) + SLACK)
+        self._torques = (-robot.effort - SLACK, robot.effort + SLACK)
+        self.shared_collider = make_collider(robot)
 
     def collider(self, scene: Scene) -> Collider:
         """Return the arm's collider, with this scene as its obstacles. Every call returns the same object."""
-        if scene is not self._collider.scene:
-            self._collider.set_scene(scene)
-        return self._collider
+        if scene is not self.shared_collider.scene:
+            self.shared_collider.set_scene(scene)
+        return self.shared_collider
 
     def whole_turns(self, offset: Array) -> Array:
         """Return the whole turns of the continuous joints in a difference between configurations, rad."""
@@ -42,14 +50,19 @@ class Arm:
 
     def timed(self, path: Array, v0: Array, pace: float, shortest: float) -> Trajectory:
         """Return knots on a path, in equal time steps, as fast as `pace` times the limits allows."""
-        xs, us, duration = self._timing.follow(path, v0, pace, shortest)
-        return Trajectory(xs, us, np.full(len(us), duration / len(us)))
+        return adopted(*self.timing.follow(path, v0, pace, shortest)[:3])
+
+    def keeps_limits(self, xs: Array) -> bool:
+        """Return whether all the states, shape (m, 2n), lie within the limits on position and velocity."""
+        return _native.is_within(xs, *self._states)
 
     def position_fault(self, q: Array, start: Array | None = None) -> str | None:
         """Return which joint lies outside its limits, in a configuration or anywhere on a path.
 
         A joint that is past a limit at `start` may be that far past it, and no further.
         """
+        if _native.is_within(q.reshape(-1, self.n), *self._positions):
+            return None
         lower = self.lower if start is None else np.minimum(self.lower, start)
         upper = self.upper if start is None else np.maximum(self.upper, start)
         excess = np.maximum(lower - q, q - upper)
@@ -61,12 +74,13 @@ class Arm:
 
     def holding_fault(self, q: Array) -> str | None:
         """Return which joint is too weak to hold a configuration against gravity."""
-        needs = np.abs(self.dynamics.gravity(q[None])[0])
+        torques = self.dynamics.gravity(q[None])
+        if _native.is_within(torques, *self._torques):
+            return None
+        needs = np.abs(torques[0])
         joint = int((needs / self.robot.effort).argmax())
         name = self.robot.joint_names[joint]
         limit = self.robot.effort[joint]
-        if needs[joint] <= limit + SLACK:
-            return None
         slides = self.robot.joint_kinds[self.robot.model.getJointId(name)] == "prismatic"
         what, unit = ("force", "N") if slides else ("torque", "Nm")
         return (
@@ -88,13 +102,19 @@ class Arm:
     def fault(self, trajectory: Trajectory, scene: Scene) -> str | None:
         """Return how a motion's knots break a limit, fail to end at rest, or collide."""
         path, vs = trajectory.xs[:, : self.n], trajectory.xs[:, self.n :]
-        if np.abs(vs[-1]).max() > REST_SPEED:
+        if max(map(abs, vs[-1].tolist())) > REST_SPEED:
             return "it does not end at rest"
-        if fault := (
-            self.position_fault(path, start=path[0])
+        if not (self.keeps_limits(trajectory.xs) and _native.is_within(trajectory.us, *self._torques)) and (
+            fault := self.position_fault(path, start=path[0])
             or self.rate_fault(vs, self.robot.velocity, "velocity")
             or self.rate_fault(trajectory.us, self.robot.effort, "torque")
         ):
             return fault
-        knot = self.collider(scene).first_collision(path, SWEEP_STEP)
+        knot = self.collider(scene).first_collision(path, PATH_STEP)
         return None if knot < 0 else f"it collides near knot {knot}"
+
+
+def _inertias(model: pin.Model) -> Array:
+    """Return the table that `_native.Timing` takes. Each joint but the universe has one coordinate."""
+    bodies = zip(model.inertias, [0.0, *model.armature], strict=True)
+    return np.array([[body.mass, *body.lever, *body.inertia.ravel(), armature] for body, armature in bodies])

@@ -45,6 +45,7 @@ class ArmBase(Task):
     convergence_tolerance = 5e-3
     candidate_patience = 4
     recalled_neighbours = 24
+    trusted_novelty = 1.5
 
     def __init__(self, robot: Robot, scene: Scene, spec: ArmSpec) -> None:
         if "floating" in robot.joint_kinds or not robot.joint_names:
@@ -55,7 +56,6 @@ class ArmBase(Task):
         self.spec = spec
         self.recommended_samples = spec.samples
         self.in_joints = spec.goal.type == "joints"
-        self.wider_recalls = (256, 1500) if self.in_joints else ()  # a hand goal tries other postures instead
         self.arm = Arm(robot, spec.goal.frame)
         self._variants = ArmVariants(ArmVariant(self.arm, spec))
         self.ik = self._variants.own.ik
@@ -210,9 +210,9 @@ class ArmBase(Task):
     def timed_from_start(self, query: Query, path: Array) -> Trajectory:
         """Like `timed`, for a path that was shaped for a start at rest."""
         trajectory = self.timed(query, path)
-        v0 = query.x0[self.arm.n :]
-        if not v0.any():
+        if self.goal_for(query).at_rest:
             return trajectory
+        v0 = query.x0[self.arm.n :]
         return self.timed(query, path + self.shaper.swerve * v0 * self.moving(query) * trajectory.duration)
 
     # Pictures, files and helpers

@@ -8,6 +8,7 @@ from itertools import chain, islice
 import crocoddyl
 import numpy as np
 
+from motionmem import _native
 from motionmem.errors import InputError
 from motionmem.motion import Array, Query, Scene
 from motionmem.motion.constraints import TOLERANCE
@@ -29,6 +30,7 @@ class ArmGoal(ABC):
     Attributes:
         variant: The arm as the query has it.
         start: The start configuration, shape (n,).
+        at_rest: Whether the arm starts at rest.
         moving: Which joints may move, shape (n,).
         only_end: The configuration to end in, if there is no choice; else None.
     """
@@ -41,6 +43,7 @@ class ArmGoal(ABC):
         self.query = query
         self.scene = scene
         self.start = query.x0[: self.arm.n]
+        self.at_rest = not any(query.x0[self.arm.n :].tolist())
         self.moving = variant.all_joints
 
     @abstractmethod
@@ -114,14 +117,16 @@ class JointGoal(ArmGoal):
     def __init__(self, variant: ArmVariant, query: Query, scene: Scene) -> None:
         super().__init__(variant, query, scene)
         end = self.arm.nearest_turn(query.goal, self.start)
-        inside = np.minimum(np.maximum(end, self.arm.lower), self.arm.upper)
-        self.only_end = inside if np.abs(inside - end).max() <= HAIR else end
+        self.only_end = end.copy()
+        if not _native.is_within(end[None], self.arm.lower, self.arm.upper):
+            inside = end.clip(self.arm.lower, self.arm.upper)
+            self.only_end = inside if np.abs(inside - end).max() <= HAIR else self.only_end
 
     def check(self) -> None:
         self.check_end(self.only_end)
 
     def miss(self, q: Array) -> str | None:
-        distance = np.abs(q - self.only_end).max()
+        distance = max(map(abs, (q - self.only_end).tolist()))
         return f"it ends {distance:.3g} rad from the goal" if distance > JOINT_TOLERANCE else None
 
     def postures(self, rng: np.random.Generator, count: int) -> Array:

@@ -27,6 +27,8 @@ class PathShaper:
         self.profile = np.ones((knots + 1, 1))
         self.profile[0] = 0
         self.profile[inner, 0] = np.linalg.solve(stiffness[inner, inner], -stiffness[inner, -2:].sum(axis=1))
+        self._shares = self.profile[:, 0].copy()
+        self.still = np.zeros((knots + 1, len(joint_weights)))  # bending it gives the straight way
         # The cheapest way to leave at unit speed and come back.
         self.swerve = np.zeros((knots + 1, 1))
         push = settings.weights.acceleration * acceleration[0, inner]
@@ -44,9 +46,7 @@ class PathShaper:
 
     def through(self, waypoints: Array) -> Array:
         """Return the path along straight segments between the waypoints, at the straight path's pace."""
-        lengths = np.sqrt(np.square(np.diff(waypoints, axis=0)) @ self.joint_weights)
-        along = np.concatenate([[0], np.cumsum(lengths)])
-        return np.column_stack([np.interp(self.profile[:, 0] * along[-1], along, joint) for joint in waypoints.T])
+        return _native.resample(waypoints, self._shares, self.joint_weights)
 
     def bent(self, motions: list[Array], start: Array, ends: Array, collider: _native.Collider) -> Iterator[Array]:
         """Yield recalled motions as paths between new ends: those whose knots are free first, then the cheaper.
@@ -55,9 +55,13 @@ class PathShaper:
             motions: The states of each, shape (T + 1, 2n).
             ends: A row for each motion, or one for all: a configuration, then the cost of its missing the goal.
         """
-        ranking = _native.Ranking(collider, self._costs, motions, start, ends)
+        ranking = self.ranking(motions, start, ends, collider)
         while len(path := ranking.next()):
             yield path
+
+    def ranking(self, motions: list[Array], start: Array, ends: Array, collider: _native.Collider) -> _native.Ranking:
+        """Return what gives the paths of `bent`."""
+        return _native.Ranking(collider, self._costs, motions, start, ends)
 
 
 def in_turn(*streams: Iterable[Array]) -> Iterator[Array]:

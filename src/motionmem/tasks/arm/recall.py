@@ -1,18 +1,22 @@
-"""Adapting an arm's recalled motions to a query, and ranking them."""
+"""Adapting an arm's recalled motions to a query, and ranking them. One that runs into an obstacle is repaired."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
+from motionmem import _native
 from motionmem.motion import Array, Query, Trajectory
 from motionmem.ocp import problems
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.constrained_goal import ConstrainedGoal
 from motionmem.tasks.arm.goals import ArmGoal
 from motionmem.tasks.arm.paths import distinct, in_turn
+from motionmem.tasks.arm.teacher import repaired
 
 CANDIDATES = 12  # that DDP may try
+DEEP = 0.02  # m; DDP pushes a path out of a shallower overlap sooner than a search finds a way round
+REPAIR_STEPS = (300, 1000, 3000, 3000)  # the samples that each repair may draw
 CONSTRAINED_ENDS = 4  # that each motion is bent to
 
 
@@ -27,7 +31,7 @@ def rank_guesses(task: ArmBase, query: Query, recalled: Sequence[Trajectory]) ->
     if isinstance(goal, ConstrainedGoal):
         paths = _constrained(goal, motions)
     elif goal.only_end is not None:
-        paths = _bent(goal, motions, np.append(goal.only_end, 0.0)[None])
+        paths = _bent(goal, [*motions, goal.variant.shaper.still], np.array([[*goal.only_end.tolist(), 0.0]]))
     else:
         paths = in_turn(_to_own_postures(goal, motions), _to_free_postures(goal, motions))
     for path in islice(paths, CANDIDATES):
@@ -37,7 +41,29 @@ def rank_guesses(task: ArmBase, query: Query, recalled: Sequence[Trajectory]) ->
 
 def _bent(goal: ArmGoal, motions: list[Array], ends: Array) -> Iterator[Array]:
     """Yield the paths, best first. `ends` is as for `PathShaper.bent`."""
-    return distinct(goal.variant.shaper.bent(motions, goal.start, ends, goal.collider_near(ends[:, :-1])))
+    shaper = goal.variant.shaper
+    collider = goal.collider_near(ends[:, :-1])
+    if isinstance(goal, ConstrainedGoal):
+        return distinct(shaper.bent(motions, goal.start, ends, collider))
+    return distinct(_repairing(goal, shaper.ranking(motions, goal.start, ends, collider)))
+
+
+def _repairing(goal: ArmGoal, ranking: _native.Ranking) -> Iterator[Array]:
+    """Yield the ranking's paths, the first few deep ones repaired. The other deep ones come last, as they are."""
+    efforts = list(REPAIR_STEPS)
+    unrepaired = []
+    while len(path := ranking.next()):
+        if ranking.depth < DEEP:
+            yield path
+        elif efforts and _ends_free(goal, path) and (found := repaired(goal, path, efforts.pop(0))) is not None:
+            yield found
+        else:
+            unrepaired.append(path)
+    yield from unrepaired
+
+
+def _ends_free(goal: ArmGoal, path: Array) -> bool:
+    return goal.only_end is not None or goal.arm.collider(goal.scene).is_free(path[-1])
 
 
 def _to_own_postures(goal: ArmGoal, motions: list[Array]) -> Iterator[Array]:

@@ -1,6 +1,7 @@
 """A fixed-base arm that moves among obstacles to a joint, position or pose goal."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import crocoddyl
@@ -8,18 +9,19 @@ import numpy as np
 
 from motionmem.motion import Query, Scene, Trajectory
 from motionmem.motion.curve import Curve
-from motionmem.tasks.arm import curve, recall, requests, stock, teacher, validity
+from motionmem.ocp.descent import Descent
+from motionmem.tasks.arm import curve, descent, recall, requests, stock, teacher, validity
 from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.base import ArmBase
 from motionmem.tasks.arm.horizon import ArmHorizon
 from motionmem.tasks.arm.pictures import ArmPictures
 from motionmem.tasks.arm.scenarios import GoalSeries
-from motionmem.tasks.capabilities import Curved, Fused, MoveItFiles, Summarised, TaskSummary
+from motionmem.tasks.capabilities import Curved, Fused, MoveItFiles, OMPLPlanned, SelfSolving, Summarised, TaskSummary
 from motionmem.tasks.control import Scenario
 from motionmem.world.robots.robot import Robot
 
 
-class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved):
+class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved, SelfSolving, OMPLPlanned):
     """A state is (q, v) over `arm.robot.joint_names`, and a control is their torques.
 
     A goal is n joint positions, the hand's position (3 values), or its position and quaternion x, y, z, w (7).
@@ -36,6 +38,18 @@ class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved):
 
     def teacher_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
         return teacher.teacher_guesses(self, query, rng)
+
+    def ompl_guesses(self, query: Query, rng: np.random.Generator) -> Iterator[Trajectory]:
+        return teacher.ompl_guesses(self, query, rng)
+
+    def own_descent(self, query: Query, guess: Trajectory) -> Descent | None:
+        return descent.own_descent(self, query, guess) if self._solves_as_built else None
+
+    @cached_property
+    def _solves_as_built(self) -> bool:
+        """Whether no subclass has changed the problem, its solver or its timing."""
+        names = "problem_for", "make_solver", "retime_guess", "timed"
+        return all(getattr(type(self), name) is getattr(ArmBase, name) for name in names)
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         return recall.rank_guesses(self, query, recalled)

@@ -30,7 +30,9 @@ def check_query(task: ArmBase, query: Query) -> None:
         if abs(length - 1) > 0.01:
             raise InputError(f"The goal's quaternion has length {length:.3g}, but needs length 1.")
     goal = task.goal_for(query)
-    _check_start(goal)
+    if not goal.arm.keeps_limits(query.x0[None]):
+        _check_limits_at_start(goal)
+    goal.check_posture("start", goal.start)
     goal.check()
 
 
@@ -41,7 +43,7 @@ def why_unsolved(task: ArmBase, query: Query, trajectory: Trajectory) -> str:
     return goal.miss(path[-1]) or goal.path_fault(path, SWEEP_STEP) or goal.arm.fault(trajectory, goal.scene) or ""
 
 
-def _check_start(goal: ArmGoal) -> None:
+def _check_limits_at_start(goal: ArmGoal) -> None:
     arm = goal.arm
     robot = arm.robot
     if fault := arm.rate_fault(goal.query.x0[arm.n :], robot.velocity, "velocity"):
@@ -51,4 +53,3 @@ def _check_start(goal: ArmGoal) -> None:
         possible = (robot.hard_lower - HAIR <= goal.start) & (goal.start <= robot.hard_upper + HAIR)
         if fault := arm.position_fault(np.where(possible, goal.start.clip(arm.lower, arm.upper), goal.start)):
             raise InputError(f"At the start, {fault}.")
-    goal.check_posture("start", goal.start)

@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from motionmem import _native
 from motionmem.motion import Array, Query, Scene
 from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.ik import InverseKinematics
 from motionmem.tasks.arm.paths import PathShaper
-from motionmem.tasks.arm.problem import ArmProblem, ArmSettings
+from motionmem.tasks.arm.problem import LAST_HARDNESS, ArmProblem, ArmSettings
 from motionmem.world.robots.locked import locked_positions, relocked
 from motionmem.world.scenes.payload import with_payload
 
@@ -26,6 +27,23 @@ class ArmVariant:
         self.shaper = PathShaper(settings, settings.joint_weights(arm), self.ik.lower, self.ik.upper)
         self.all_joints = np.ones(arm.n, dtype=bool)
         self.problems: dict[int, ArmProblem] = {}  # by their number of knots
+
+    @cached_property
+    def path_solver(self) -> _native.PathSolver:
+        """It prices collisions in whichever scene the arm's collider holds."""
+        weights = self.settings.weights
+        margins = self.settings.margins
+        on_goal = weights.goal, weights.hand, weights.rotation, weights.rest
+        return _native.PathSolver(
+            self.arm.shared_collider,
+            self.arm.hand,
+            self.shaper.joint_weights,
+            self.ik.lower,
+            self.ik.upper,
+            np.array([weights.acceleration, weights.collision, *on_goal, weights.limits, LAST_HARDNESS]),
+            np.array([margins.scene, margins.self_collision, weights.hardness]),
+            self.settings.substeps,
+        )
 
     @cached_property
     def probes(self) -> tuple[Array, float]:

@@ -57,6 +57,7 @@ class Collider(_native.Collider):
         self.scene = _EMPTY
         self._table: Array | None = _EMPTY.table
         self._sources: Sequence[int] = ()
+        self._near: bytes | None = None
 
     def set_scene(self, scene: Scene, table: Array | None = None, sources: ArrayLike | None = None) -> None:
         """Take on a scene. This costs nothing if the collider already has it.
@@ -71,7 +72,7 @@ class Collider(_native.Collider):
             return
         if (scene.held, scene.padding, scene.allowed) != self._rules:
             self._set_model(scene)
-        self._table = None
+        self._table = self._near = None
         self._sources = range(len(rows)) if sources is None else np.asarray(sources, dtype=np.int64).tolist()
         elements = scene_elements(scene)
         super().set_obstacles(rows, [elements[index] for index in self._sources] if elements else [])
@@ -88,7 +89,7 @@ class Collider(_native.Collider):
 
     def set_obstacles(self, table: Array, elements: Sequence[_native.Elements | None] = (), /) -> None:
         """Replace the obstacles by the primitives of a `Scene.table`, none of which may be touched."""
-        self._table = None
+        self._table = self._near = None
         super().set_obstacles(table, list(elements))
 
     def allow_near(self, qs: ArrayLike) -> None:
@@ -97,7 +98,14 @@ class Collider(_native.Collider):
         Spheres stick out, so the cost would otherwise push the robot out of a grasp. It holds until the next call, or
         until the scene changes.
         """
-        self.set_near(np.atleast_2d(np.asarray(qs, dtype=np.float64)), *NEAR_CLEARANCES)
+        rows = np.array(qs, dtype=np.float64, ndmin=2)
+        if (near := rows.tobytes()) != self._near:
+            self.set_near(rows, *NEAR_CLEARANCES)
+            self._near = near
+
+    def set_near(self, qs: Array, clearance: float, self_clearance: float, /) -> None:
+        self._near = None
+        super().set_near(qs, clearance, self_clearance)
 
     def centres(self, q: Array, /) -> Array:
         """Return the centres of the robot's own spheres in the world frame, m, shape (n, 3)."""
