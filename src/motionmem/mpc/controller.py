@@ -131,7 +131,7 @@ class Controller:
                 self._report(f"The solve at {time - self._origin:.2f} s failed ({fault}). The last good policy holds.")
             self._policy = held(previous, time, fault)
         else:
-            self._ask(start, start_time - self._origin, policy.plan)
+            self._ask(start_time - self._origin, policy.plan)
         self._measured = now
         self._time = time
         if previous is None and not self._lockstep:
@@ -249,14 +249,14 @@ class Controller:
         cheaper = horizon.cost(plan) < self._switching.cost_to_beat(horizon.cost(running), horizon.least_saving)
         return plan if cheaper and horizon.candidate_is_safe(plan) else None
 
-    def _ask(self, now: Query, elapsed: float, plan: Trajectory) -> None:
+    def _ask(self, elapsed: float, plan: Trajectory) -> None:
         horizon = self._horizon
         search = horizon.candidate_search
         if self._source and search and not self._source.busy and (elapsed >= self._next_request or horizon.is_urgent()):
             self._next_request = elapsed + search.interval - self.period / 2
             self._answer_begins = elapsed + search.lead - self.period / 2
             try:
-                self._source.ask(now.replace(x0=horizon.foresee(plan)) if search.lead else now, elapsed, self._payload)
+                self._source.ask(horizon.foresee(plan), elapsed, self._payload)
             except MemoryLost as error:
                 self._lose_memory(str(error))
 

@@ -107,9 +107,9 @@ class Switching(Receding):
     switched: bool = False
     """Set by a `shift` that has itself put a recalled plan in the running one's place, and cleared by the next."""
 
-    def foresee(self, plan: Trajectory) -> Array:
-        """Return the state that is expected the search's `lead` into a plan that was just solved."""
-        return self.now.x0
+    def foresee(self, plan: Trajectory) -> Query:
+        """Return what the second instance is aimed at: the state that is due the search's `lead` into a new plan."""
+        return self.now
 
     def memory_query(self) -> Query | None:
         """Return what to ask the memory now, or None if it cannot help."""
