@@ -96,8 +96,18 @@ def mpc(
         print(f"Wrote {keep}")
     if report:
         from motionmem.benchmark.report import write_report
+        from motionmem.simulation.pushes import largest_pushes
+        from motionmem.tasks.capabilities import Stepping
 
-        write_report(report, memory, mpc=run)
+        pushes = None
+        if push and push_seconds and isinstance(memory.task, Stepping):
+            with common.progress("Largest pushes found") as update:
+                pushes = largest_pushes(
+                    memory, disturbances, scenario=scenario, seed=seed, switch=switch, progress=update
+                )
+        elif isinstance(memory.task, Stepping):
+            print("With --push, the report also draws the largest pushes survived, which takes minutes.")
+        write_report(report, memory, mpc=run, pushes=pushes)
         print(f"Wrote {report}")
 
 

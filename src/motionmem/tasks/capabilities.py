@@ -51,6 +51,17 @@ class Simulated(Protocol):
 
 
 @runtime_checkable
+class Stepping(Protocol):
+    """A task whose MPC chooses its footholds, so that a report can compare the pushes that it survives."""
+
+    def with_fixed_footholds(self) -> Task:
+        """Return the same task with an MPC that keeps each foothold where it first planned it."""
+
+    def mid_step_time(self) -> float:
+        """Return a time at which the robot of its scenarios is under way and on one foot, s."""
+
+
+@runtime_checkable
 class Pictured(Protocol):
     """A task that a report can animate."""
 

@@ -17,8 +17,10 @@ from motionmem.benchmark.report.control import control_headlines, control_sectio
 from motionmem.benchmark.report.iteration_map import map_section
 from motionmem.benchmark.report.models import models_section, routes_section
 from motionmem.benchmark.report.motions import motions_section
+from motionmem.benchmark.report.pushes import pushes_section
 from motionmem.errors import InputError, TaskError
 from motionmem.memory.memory import Memory, checked_task
+from motionmem.simulation.pushes import PushLimits
 from motionmem.simulation.records import SimulationRun
 from motionmem.storage.files import write_atomically, write_error
 from motionmem.tasks.capabilities import pictures_of
@@ -33,12 +35,14 @@ def write_report(
     memory: Memory,
     benchmark: Benchmark | None = None,
     mpc: SimulationRun | Sequence[SimulationRun] = (),
+    pushes: PushLimits | None = None,
 ) -> None:
     """Write one HTML file that needs nothing else. It replaces a file that is there only once it is complete.
 
     Args:
         benchmark: What `bench` measured on this memory. With it, the task's iteration map is solved and drawn too.
         mpc: Closed-loop runs of the task, such as one with memory and one without.
+        pushes: What `simulation.pushes.largest_pushes` found for this memory.
     """
     task = checked_task(memory)
     runs = [mpc] if isinstance(mpc, SimulationRun) else list(mpc)
@@ -62,6 +66,8 @@ def write_report(
         facts.append(counted(count, *(" ".join(["unseen", *common, word]) for word in ("query", "queries"))))
     with threadpool_limits(1):
         sections = _sections(memory, benchmark, runs)
+    if pushes:
+        sections.insert(bool(runs), pushes_section(pushes))
     page = render(task.name, facts, headlines(benchmark, runs), sections)
     write_atomically(path, page.encode(errors="replace"))
 
