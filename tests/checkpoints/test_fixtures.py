@@ -18,13 +18,17 @@ ROOT = Path(__file__).parents[1] / "fixtures"
 FOLDERS = sorted(ROOT.glob("version*/*"))
 
 
+def oldest(kind):
+    return next(folder for folder in FOLDERS if folder.name == kind)
+
+
 def without_a_setting(kind, folder):
     """Copy a fixture as a version would have written it that lacked one of the task's settings."""
-    manifest, arrays = read_bundle(ROOT / "version1" / kind, KIND, VERSION)
+    manifest, arrays = read_bundle(oldest(kind), KIND, VERSION)
     task = manifest["task"]
     settings = task.get("spec") or task.get("settings") or task["weights"]
     del settings[next(key for key, value in settings.items() if isinstance(value, float))]
-    write_bundle(folder, KIND, 1, manifest, arrays)
+    write_bundle(folder, KIND, int(oldest(kind).parent.name.removeprefix("version")), manifest, arrays)
 
 
 def test_every_model_and_kind_of_task_has_a_fixture():
@@ -53,7 +57,7 @@ def test_a_fixture_is_whole_and_plans(folder):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_setting_that_was_added_later_takes_its_default(kind, tmp_path):
     without_a_setting(kind, tmp_path)
-    old, new = (describe_task(mm.load(folder).task) for folder in (tmp_path, ROOT / "version1" / kind))
+    old, new = (describe_task(mm.load(folder).task) for folder in (tmp_path, oldest(kind)))
     stored = read_bundle(tmp_path, KIND, VERSION)[0]["task"]
     block = next(key for key in ("spec", "settings", "weights") if key in stored)
     assert old[block].keys() == new[block].keys() > stored[block].keys()

@@ -20,6 +20,7 @@ FAMILIES = (
     "whole_body",
     "quadrotor",
     "legged",
+    "legged.free",
 )
 
 _PACKAGES: dict[str, Family] = {
