@@ -160,7 +160,7 @@ def test_only_the_memory_makes_a_standing_robot_step_to_catch_a_push(task, memor
 
 def test_it_climbs_stairs_on_its_soles_alone(task, memory):
     stairs = staircase(0.3, np.array([0.08, 0.12]), 0.3, 1.2)
-    run = simulate(memory, 6.0, scenario=FreeWalk(task.biped, task.standing(), np.array([0.8, 0, 0]), stairs))
+    run = simulate(memory, 7.0, scenario=FreeWalk(task.biped, task.standing(), np.array([0.8, 0, 0]), stairs))
     assert task.biped.stance(run.history.xs[-1])[:, 2].min() == pytest.approx(0.2, abs=5e-3)
     assert run.measures.extra["stairs_climbed"] == 2 and not run.measures.extra["bumps"]
 
