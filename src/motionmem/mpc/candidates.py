@@ -69,7 +69,7 @@ class Refiner:
         found = []
         # The best guess is always tried. The others take turns, so that a robot that stays stuck meets them all.
         best = list(islice(guesses, 1))
-        others = list(islice(guesses, MOST_GUESSES - 1))
+        others = list(islice(guesses, MOST_GUESSES - 1)) if self.settings.guesses > 1 else []
         turns = min(self.settings.guesses - 1, len(others))
         self._turn += turns
         for guess in best + [others[(self._turn + i) % len(others)] for i in range(turns)]:
