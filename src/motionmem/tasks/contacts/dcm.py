@@ -15,6 +15,8 @@ from typing_extensions import Self
 from motionmem.motion import Array
 
 _BLEND = [Polynomial([0, 0, 0, 10, -15, 6]).deriv(order) for order in range(6)]
+_ORDERS = np.arange(6)
+_COEFFICIENTS = np.array([np.pad(each.coef, (0, order)) for order, each in enumerate(_BLEND)]).T  # by power, order
 
 
 class Reference(NamedTuple):
@@ -82,6 +84,7 @@ class DcmPlan:
         """The solution at t of y' = (y - r) / b that passes through `known` at the time `when`, within one phase."""
 
         def particular(time: Array) -> Array:
-            return first + (last - first) * sum((b / span) ** k * f(time / span) for k, f in enumerate(_BLEND))
+            derivatives = np.power.outer(time / span, _ORDERS) @ _COEFFICIENTS
+            return first + (last - first) * (np.power.outer(b / span, _ORDERS) * derivatives).sum(axis=-1)
 
         return particular(t) + np.exp((t - when) / b) * (known - particular(when))
