@@ -1,65 +1,45 @@
 """A library of periodic gaits, and the steps that lead from one to another."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
 
 from motionmem.motion import Array, Query, Trajectory
-from motionmem.tasks.contacts.biped import GRAVITY, LEFT, REFLECT, RIGHT, carry, placed_at, seen_from, turn
+from motionmem.ocp.horizon import Recaller
+from motionmem.tasks.contacts.biped import GRAVITY, LEFT, REFLECT, RIGHT, SIDES, carry, placed_at, seen_from, turn
 from motionmem.tasks.contacts.dcm import DcmPlan
-from motionmem.tasks.contacts.knots import ContactWeights
 from motionmem.tasks.contacts.schedule import Schedule, even, tapered
 from motionmem.tasks.contacts.teacher import follow, hip_drop, standing_state
-from motionmem.tasks.contacts.validity import LANDING
-from motionmem.tasks.legged.base import LeggedSettings, check_range
-from motionmem.tasks.legged.task import LeggedTask
+from motionmem.tasks.contacts.validity import LANDING, REST
+from motionmem.tasks.legged.base import check_range
+from motionmem.tasks.legged.chain import ChainedTask
+from motionmem.tasks.legged.gait_scenarios import GapWalk, PeriodicWalk
+from motionmem.tasks.legged.gait_settings import Gait, GaitSettings
+from motionmem.tasks.legged.goals import check_foot
+from motionmem.tasks.legged.qp.following import MotionFollowing
+from motionmem.tasks.legged.qp.outputs import VirtualConstraints
+from motionmem.tasks.legged.qp.whole_body import QPSettings
+from motionmem.tasks.legged.tracking import Tracking, TrackingHorizon
+from motionmem.tasks.legged.walk_settings import MPC_WEIGHTS
 
 PERIODIC = 1e-3  # in every coordinate of the state
 TRANSFER_KNOTS, SWING_KNOTS = 8, 32
 TAPER = 0.2  # a held foot drifts by the square of the time step, and must hardly have drifted at the end
 TRANSITION_SHARE = 1 / 3
+UNDER_WAY = 0.08  # m/s of the centre of mass
 SETTLING_STEPS = 8  # after which a DCM plan has forgotten its ends
 
 
-class Gait(NamedTuple):
-    """How far ahead of the other each foot lands, m, and the mean forward speed, m/s."""
-
-    step_length: float
-    speed: float
-
-    @property
-    def period(self) -> float:
-        """The duration of one step, s."""
-        return self.step_length / self.speed
+TRACKING = Tracking(
+    knots=40,
+    weights=MPC_WEIGHTS.model_copy(update={"planted": 0.0, "swing": 1e5, "end_speed": 30.0, "end_balance": 3e3}),
+    stride=1e5,
+    travel=10.0,
+)
+FOLLOWING = QPSettings(moment=0.0)
 
 
-class GaitSettings(LeggedSettings):
-    """The ranges of a gait library. The defaults suit Talos.
-
-    Attributes:
-        step_length: The shortest and the longest, m.
-        period: The least and the most time for a step, s. With the step length, it bounds the speed.
-        change: The most by which the step length may change in one step, m.
-        transfer: The share of a step in double support.
-        arch: How high a foot swings, m.
-        descent: How fast it meets the ground, m/s.
-    """
-
-    samples: PositiveInt = 150
-    step_length: tuple[PositiveFloat, PositiveFloat] = (0.1, 0.4)
-    period: tuple[PositiveFloat, PositiveFloat] = (0.7, 1.2)
-    change: PositiveFloat = 0.15
-    transfer: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    arch: PositiveFloat = 0.05
-    descent: PositiveFloat = 0.1
-    weights: ContactWeights = ContactWeights(
-        swing=2e4, landing=1e6, approach=300.0, cone=1e4, end_posture=0.0, end_speed=0.0, end_balance=0.0, end_state=1e5
-    )
-
-
-class GaitTask(LeggedTask[GaitSettings]):
+class GaitTask(ChainedTask[GaitSettings]):
     """One step: double support, a swing and an impact. A goal is the foot, 1 for left or -1 for right, and a `Gait`.
 
     Every gait has a state just after its impact, `touchdown`, and the step must end there. From that gait's own
@@ -162,10 +142,56 @@ class GaitTask(LeggedTask[GaitSettings]):
 
     def check_gait(self, gait: Gait) -> None:
         """Raise InputError, with the range, for a gait outside the library."""
-        length, speed = gait
-        quickest, slowest = self.settings.period
-        check_range("The step length", length, *self.settings.step_length, "m")
-        check_range(f"For steps of {length:.3g} m, the speed", speed, length / slowest, length / quickest, "m/s")
+        self.settings.check(gait)
+
+    # The closed loop
+
+    def check_order(self, goal: Array) -> None:
+        check_foot(goal)
+        if goal[0]:
+            self.check_gait(Gait(*goal[1:]))
+
+    def joining_state(self, x: Array, goal: Array) -> Array | None:
+        """A robot that moves is taken to have just landed, from a step as long as its stance at the goal's period."""
+        if not goal[0] or np.linalg.norm(self.biped.centre_of_mass_velocity(x)) < UNDER_WAY:
+            return None
+        foot = self.first_foot(goal)
+        stance = self.biped.stance(x)
+        gait = Gait(*goal[1:])
+        behind = -seen_from(stance[1 - foot], stance[foot])[0]
+        if abs(behind - gait.step_length) > LANDING:
+            what = f"The robot moves, so it must have just landed, but the {SIDES[foot]} foot's distance behind"
+            check_range(what, behind, *self.settings.step_length, "m")
+            gait = Gait(behind, behind / gait.period)
+        return self.touchdown(gait, 1 - foot, stance[1 - foot])
+
+    def next_query(self, x: Array, goal: Array) -> Query | None:
+        """The foot behind steps. Steps grow toward the goal's, and shrink to the shortest before a stop."""
+        s = self.settings
+        stance = self.biped.stance(x)
+        lead = round(seen_from(stance[RIGHT], stance[LEFT])[0], 6)
+        foot = self.first_foot(goal) if abs(lead) < LANDING else RIGHT if lead > 0 else LEFT
+        shortest = s.step_length[0]
+        if not goal[0] and abs(lead) < shortest + LANDING:
+            return None
+        gait = Gait(*goal[1:]) if goal[0] else Gait(shortest, shortest / np.mean(s.period))
+        if np.abs(x[self.biped.nq :]).max() < REST:
+            gait = Gait(shortest, shortest / s.period[1])  # the weight needs time to shift
+        length = float(np.clip(gait.step_length, abs(lead) - s.change, abs(lead) + s.change))
+        return self.query(Gait(length, length / gait.period), foot, x)
+
+    def make_horizon(self) -> TrackingHorizon:
+        return TrackingHorizon(self, TRACKING)
+
+    def make_qp_controller(self, recall: Recaller | None = None, settings: QPSettings | None = None) -> MotionFollowing:
+        return MotionFollowing(self, VirtualConstraints, settings or FOLLOWING, recall)
+
+    def scenario_names(self) -> Sequence[str]:
+        return ["periodic", "gaps"]
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> PeriodicWalk:
+        kind = GapWalk if name == "gaps" else PeriodicWalk
+        return kind(self, int(rng.integers(2)))
 
     def _stride(self, gait: Gait, foot: int, steps: int) -> Array:
         """Where `foot` stands, seen from the other, when it is that many step lengths ahead."""

@@ -1,20 +1,36 @@
 """Choosing step lengths that keep the soles out of gaps in the floor."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from motionmem.errors import InputError
-from motionmem.motion import finite_vector
+from motionmem.motion import Array, finite_vector
+from motionmem.tasks.contacts.biped import Biped
 from motionmem.tasks.legged.base import check_range
-from motionmem.tasks.legged.gait import Gait, GaitTask
+from motionmem.tasks.legged.gait_settings import Gait, GaitSettings
 
 GRID = 0.01  # m between the step lengths that are tried
 EDGE = 0.015  # m that a sole keeps from a gap
 LONGEST = 100.0  # m
 
 
-def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, float]], distance: float) -> list[Gait]:
+class GaitLibrary(Protocol):
+    """What walks need of a `GaitTask`."""
+
+    biped: Biped
+    settings: GaitSettings
+
+    def touchdown(self, gait: Gait, foot: int, foothold: Array) -> Array: ...
+
+
+def widest_gap(task: GaitLibrary) -> float:
+    """Return the widest gap that the longest step crosses, m."""
+    return task.settings.step_length[1] - task.biped.feet.sole[0] - 2 * EDGE
+
+
+def gaits_over_gaps(task: GaitLibrary, gait: Gait, gaps: Sequence[tuple[float, float]], distance: float) -> list[Gait]:
     """A gait for each step of a straight walk that keeps as near to `gait` as the gaps allow, and to its period.
 
     Args:
@@ -22,7 +38,7 @@ def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, floa
         gaps: Where each begins and ends, m ahead of the front foot's centre. They cross the whole way.
         distance: How far the last foothold must at least be, m.
     """
-    task.check_gait(gait)
+    task.settings.check(gait)
     check_range("The distance", distance, GRID, LONGEST, "m")
     settings = task.settings
     reach = task.biped.feet.sole[0] / 2 + EDGE
@@ -47,7 +63,7 @@ def gaits_over_gaps(task: GaitTask, gait: Gait, gaps: Sequence[tuple[float, floa
     if not np.isfinite(endings.min()):
         raise InputError(
             f"No steps from {settings.step_length[0]:g} to {settings.step_length[1]:g} m miss these gaps and return to "
-            f"the gait. A gap can be at most {settings.step_length[1] - 2 * reach:.2g} m wide, and the floor between "
+            f"the gait. A gap can be at most {widest_gap(task):.2g} m wide, and the floor between "
             f"two must be at least {2 * reach:.2g} m long."
         )
 

@@ -6,18 +6,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from motionmem.errors import InputError
 from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.ocp import problems
 from motionmem.ocp.horizon import Horizon
 from motionmem.tasks.contacts.schedule import Schedule, arch, even, minimum_jerk
 from motionmem.tasks.contacts.teacher import torques
 from motionmem.tasks.contacts.window import ContactWindow, Moment
-from motionmem.tasks.legged.base import LeggedBase, check_range
+from motionmem.tasks.legged.base import LeggedBase
+from motionmem.tasks.legged.goals import check_steps
+from motionmem.tasks.legged.qp.swing import SLIGHT, SwingPath
 from motionmem.tasks.legged.walk_settings import WalkSettings
 
 PERIOD = 0.01  # s; longer knots are unstable where contacts switch
-SWING_RANGE, TRANSFER_RANGE = (0.5, 10.0), (0.1, 10.0)  # s
 EASING = 0.1  # the share of a swing, at each end, over which a recalled path joins the plain one
 
 
@@ -47,11 +47,7 @@ class WalkingHorizon(Horizon):
     def check(self, now: Query) -> None:
         if self._is_new(now.goal):
             stance = self._biped.stance(now.x0) if self._ordered is None else self._ordered
-            if abs(now.goal[0]) != 1:
-                raise InputError(f"The goal's foot is {now.goal[0]:g}, but must be 1 (left), -1 (right) or 0 (stand).")
-            self._task.check_goal(stance, now.goal[:-2])
-            check_range("The time in single support", now.goal[-2], *SWING_RANGE, "s")
-            check_range("The time in double support", now.goal[-1], *TRANSFER_RANGE, "s")
+            check_steps(self._task, stance, now.goal)
 
     def aim(self, now: Query, time: float) -> None:
         if (scene := now.scene or Scene()) != self._scene:
@@ -140,6 +136,14 @@ class WalkingHorizon(Horizon):
         postures[:, biped.nq :] = 0
 
         feet = schedule.feet.copy()
+        for foot, lift, land in schedule.swings:
+            start, end, support = feet[lift, foot], feet[land, foot], feet[lift, 1 - foot, 2]
+            # The other foot's tread may reach across the way, at a third height that the plain arch would clip.
+            if support > end[2] + SLIGHT and abs(support - start[2]) > SLIGHT:
+                high = SwingPath(start, task.settings.arch, support)
+                for k in range(lift + 1, land):
+                    high.advance(PERIOD, end, (land - k) * PERIOD)
+                    feet[k, foot] = high.motion[0]
         soles = biped.sole_poses(motion.xs)[0]
         for (foot, lift, land), swing in zip(schedule.swings, own.swings, strict=True) if recalled else ():
             path = soles[swing.lift : swing.land + 1, foot]

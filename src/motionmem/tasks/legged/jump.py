@@ -6,18 +6,54 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from motionmem.motion import Array, Query, Trajectory
+from motionmem.ocp import problems
+from motionmem.ocp.horizon import Recaller
+from motionmem.ocp.search import search
+from motionmem.tasks.checked import CheckedTask
 from motionmem.tasks.contacts.biped import GRAVITY, seen_from, turn
 from motionmem.tasks.contacts.knots import ContactWeights
 from motionmem.tasks.contacts.schedule import Schedule, even, tapered
 from motionmem.tasks.contacts.teacher import follow, rest_point, standing_state
 from motionmem.tasks.contacts.validity import LANDING, rest_flaw, speed_ratios
 from motionmem.tasks.legged.base import LeggedSettings, check_range
+from motionmem.tasks.legged.chain import PAUSE, ChainedTask
+from motionmem.tasks.legged.jump_scenarios import Jump
 from motionmem.tasks.legged.pictures import JumpPictures
-from motionmem.tasks.legged.task import LeggedTask
+from motionmem.tasks.legged.qp.following import MotionFollowing
+from motionmem.tasks.legged.qp.outputs import Splines
+from motionmem.tasks.legged.qp.whole_body import QPSettings
+from motionmem.tasks.legged.tracking import Tracking, TrackingHorizon
 
 PUSH_KNOTS, FLIGHT_KNOTS, RECOVERY_KNOTS = 28, 14, 28
 TAPER = 0.2  # the legs move fastest next to the flight, so the knots are shortest there
 VERTICAL_SHARE = 0.25
+FINE_KNOTS = 56, 84, 56  # likewise, of a jump that is to be followed
+REFINING_ITERATIONS = 40
+
+TRACKING = Tracking(
+    knots=60,
+    weights=ContactWeights(
+        tilt=2000.0,
+        legs=20.0,
+        upper_body=200.0,
+        speed=0.25,
+        torque=30.0,
+        force=50.0,
+        pressure=20.0,
+        swing=1e5,
+        swing_rotation=2e3,
+        cone=500.0,
+        usable_speed=100.0,
+        usable_torque=1.0,
+        torque_limits=1e3,
+        end_posture=0.5,
+        end_speed=5.0,
+        end_balance=400.0,
+    ),
+    stride=1e6,
+    travel=200.0,
+)
+FOLLOWING = QPSettings(moment=0.0, base=(0.1, 0.1, 0.1), upper_body=0.1, com_rate=6.0, speed_limits=False)
 
 
 class JumpSettings(LeggedSettings):
@@ -55,7 +91,7 @@ class JumpSettings(LeggedSettings):
     )
 
 
-class JumpTask(LeggedTask[JumpSettings]):
+class JumpTask(ChainedTask[JumpSettings]):
     """A goal is how far forward both feet land, and how high the soles rise, m.
 
     The flight lasts as long as a fall from that height and back. Joint speed limits are not kept: see `speed_excess`.
@@ -65,6 +101,8 @@ class JumpTask(LeggedTask[JumpSettings]):
     goal_fields = ("length", "height")
     settings_type = JumpSettings
     speed_limits = False
+    repeats = False
+    _knots = PUSH_KNOTS, FLIGHT_KNOTS, RECOVERY_KNOTS
     convergence_tolerance = 1e-2
 
     def speed_excess(self, trajectory: Trajectory) -> dict[str, float]:
@@ -80,15 +118,17 @@ class JumpTask(LeggedTask[JumpSettings]):
         s = self.settings
         length, height = goal
         landing = stance + turn(np.array([length, 0, 0, 0]), stance[:, 3].mean())
-        flight = even(2 * np.sqrt(2 * height / GRAVITY), FLIGHT_KNOTS)
-        schedule = Schedule.at(stance).stand(tapered(s.push, PUSH_KNOTS, TAPER)).fly(flight, landing, height)
-        return schedule.land().stand(tapered(s.recovery, RECOVERY_KNOTS, 1 / TAPER))
+        push, flight, recovery = self._knots
+        schedule = Schedule.at(stance).stand(tapered(s.push, push, TAPER))
+        schedule = schedule.fly(even(2 * np.sqrt(2 * height / GRAVITY), flight), landing, height)
+        return schedule.land().stand(tapered(s.recovery, recovery, 1 / TAPER))
 
     def end_state(self, query: Query) -> Array:
         return self.standing(self.schedule(query).feet[-1])
 
     def goal_flaw(self, query: Query, trajectory: Trajectory) -> str | None:
-        soles = self.biped.sole_poses(trajectory.xs[PUSH_KNOTS : PUSH_KNOTS + FLIGHT_KNOTS])[0]
+        _, lift, land = self.schedule(query).swings[0]
+        soles = self.biped.sole_poses(trajectory.xs[lift:land])[0]
         for rise in soles[..., 2].max(axis=0) - self.schedule(query).feet[0, :, 2]:
             if abs(rise - query.goal[1]) > LANDING:
                 return f"a sole rises by {100 * rise:.1f} cm, not {100 * query.goal[1]:.1f}"
@@ -133,7 +173,7 @@ class JumpTask(LeggedTask[JumpSettings]):
         biped = self.biped
         schedule = self.schedule(query)
         up = np.array([0, 0, 1.0])
-        lift, land, rest = schedule.times[[PUSH_KNOTS, PUSH_KNOTS + FLIGHT_KNOTS, -1]]
+        lift, land, rest = schedule.times[[*schedule.swings[0][1:], -1]]
         start = biped.centre_of_mass(query.x0)
         end = rest_point(biped, schedule.feet[-1])
         flight = land - lift
@@ -151,3 +191,50 @@ class JumpTask(LeggedTask[JumpSettings]):
                 [0 * up, speed / 2, speed + rising, speed - rising, speed / 2, 0 * up],
             )
             yield follow(biped, schedule, query.x0, path(schedule.times))
+
+    # The closed loop
+
+    def check_order(self, goal: Array) -> None:
+        if goal.any():
+            self.check_goal(self.biped.easy_stance(), goal)
+
+    def next_query(self, x: Array, goal: Array) -> Query | None:
+        return Query(x, goal) if goal.any() else None
+
+    def refine(self, query: Query, trajectory: Trajectory) -> tuple[Schedule, Trajectory]:
+        """Over a planned jump's long knots in flight, Euler's steps gain momentum that no real robot has."""
+        fine = JumpTask(self.biped, self.settings, self.name)
+        fine._knots = FINE_KNOTS
+        schedule = fine.schedule(query)
+        guess = self._on_knots(query, trajectory, schedule)
+        found = search(CheckedTask(fine), query, [guess], cap=REFINING_ITERATIONS)
+        # The jump is known to be valid, and an iterate that just fails the check is still the better one to follow.
+        return schedule, found.best.trajectory if found.best else found.last or guess
+
+    def _on_knots(self, query: Query, trajectory: Trajectory, schedule: Schedule) -> Trajectory:
+        """Return the same motion on another schedule of the query."""
+        impact = schedule.swings[0].land
+        after = np.arange(len(schedule.times)) > impact
+        own = self.schedule(query)
+        split = own.swings[0].land + 1
+        knots = np.arange(len(own.times))
+        positions = np.where(
+            after,
+            np.interp(schedule.times, own.times[split:], knots[split:]),
+            np.interp(schedule.times, own.times[:split], knots[:split]),
+        )
+        xs = problems.interpolate(self.biped.state, trajectory.xs, positions)
+        return Trajectory(xs, trajectory.us[((positions[:-1] + positions[1:]) / 2).astype(int)], schedule.dts)
+
+    def make_horizon(self) -> TrackingHorizon:
+        return TrackingHorizon(self, TRACKING)
+
+    def make_qp_controller(self, recall: Recaller | None = None, settings: QPSettings | None = None) -> MotionFollowing:
+        return MotionFollowing(self, Splines, settings or FOLLOWING, recall)
+
+    def scenario_names(self) -> Sequence[str]:
+        return ["jump"]
+
+    def make_scenario(self, name: str, rng: np.random.Generator) -> Jump:
+        query = self.sample(rng)
+        return Jump(self.biped, query.x0, query.goal, PAUSE + self.schedule(query).times[-1])

@@ -79,20 +79,30 @@ class JumpPictures(LeggedPictures):
     trace_labels = ("centre of mass x, m", "centre of mass z, m")
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
-        return [*super().figures(query, trajectory), self._speeds(trajectory)]
+        speeds = trajectory.xs[:, self._biped.nq + 6 :] / self._biped.robot.velocity
+        return [*super().figures(query, trajectory), self._against_limits("speed", trajectory.times, speeds)]
 
-    def _speeds(self, trajectory: Trajectory) -> Figure:
-        robot = self._biped.robot
-        times = trajectory.times
-        ratios = np.abs(trajectory.xs[:, self._biped.nq + 6 :]) / robot.velocity
+    def _against_limits(self, what: str, times: Array, shares: Array) -> Figure:
+        """Plot the joints' speeds or torques, each over its limit, shape (n, nu)."""
+        ratios = np.abs(shares)
         tops = ratios.max(axis=0)
         marks = [
-            Mark("curve", np.column_stack([times, ratios[:, joint]]), robot.joint_names[joint])
+            Mark("curve", np.column_stack([times, ratios[:, joint]]), self._biped.robot.joint_names[joint])
             for joint in np.argsort(-tops)[:4]
         ]
         limit = Mark("curve", np.array([[0, 1], [times[-1], 1]]))
         caption = (
-            f"Speed limits are not kept. {(tops > 1).sum()} of {len(tops)} joints break theirs, and the fastest "
-            f"reaches {tops.max():.2f} times its limit. The four fastest are drawn."
+            f"{what.capitalize()} limits are not kept. "
+            * bool(tops.max() > 1)
+            + f"{(tops > 1).sum()} of {len(tops)} joints break theirs, and the highest reaches {tops.max():.2f} times "
+            "its limit. The four highest are drawn."
         )
-        return Figure("Joint speeds", caption, "time, s", "speed over its limit", [limit, *marks], to_scale=False)
+        return Figure(f"Joint {what}s", caption, "time, s", f"{what} over its limit", [limit, *marks], to_scale=False)
+
+
+class RunPictures(JumpPictures):
+    """Also the torques, whose limits a run breaks too."""
+
+    def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
+        torques = self._against_limits("torque", trajectory.times[:-1], trajectory.us / self._biped.robot.effort)
+        return [*super().figures(query, trajectory), torques]

@@ -1,7 +1,7 @@
 """Walks for the simulator: footholds, what lies on the ground, and the measures of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pinocchio as pin
@@ -48,28 +48,73 @@ COURSES = {
 }
 
 
-class Walk(Scenario):
+class OnFoot(Scenario):
+    """What a biped's scenarios share: soles on a ground, the count of steps, and the fall that ends a run.
+
+    Attributes:
+        fallen: The share of its height, above the feet, under which the centre of mass has fallen.
+    """
+
+    fallen = FALLEN
+
+    def __init__(self, biped: Biped, x0: Array) -> None:
+        self._biped = biped
+        self.x0 = self._x = x0
+        soles = [_sole(biped, side) for side in (LEFT, RIGHT)]
+        self.plant = Plant(biped.robot, soles=soles, floor=0.0, friction=biped.feet.friction)
+        (self._soles,), (self._rotations,) = biped.sole_poses(x0[None])
+        self._lifts = self._steps = 0
+        self._airborne = np.zeros(2, dtype=bool)
+
+    def observe(self, time: float, x: Array, goal: Array) -> None:
+        self._x = x
+        (self._soles,), (self._rotations,) = self._biped.sole_poses(x[None])
+        for foot, height in enumerate(self._soles[:, 2] - self._ground(self._soles)):
+            if not self._airborne[foot] and height > LIFTED:
+                self._airborne[foot] = True
+                self._lifts += 1
+            elif self._airborne[foot] and height < LANDED:
+                self._airborne[foot] = False
+                self._land(foot)
+                self._steps += 1
+        height = self._biped.centre_of_mass(x)[2] - self._soles[:, 2].min()
+        self.over = bool(height < self.fallen * self._biped.height)
+
+    def measures(self) -> Measures:
+        covered = self._biped.stance(self._x).mean(axis=0) - self._biped.stance(self.x0).mean(axis=0)
+        return Measures(fell=self.over, steps=self._steps, distance=float(covered[0]), extra=self.extra_measures())
+
+    def extra_measures(self) -> dict[str, float | bool | None]:
+        """Return the further keys for the run's JSON."""
+        return {}
+
+    def _land(self, foot: int) -> None:
+        """Note that a foot has landed, before its step is counted."""
+
+    def _stopped(self) -> bool:
+        return bool(np.abs(self._x[self._biped.nq :]).max() < REST)
+
+    def _ground(self, points: Array) -> Array:
+        """Return the ground's height under each of n points, m, shape (n,)."""
+        return np.zeros(len(points))
+
+
+class Walk(OnFoot):
     """A course, in which the next two steps are asked for as soon as the last two have begun."""
 
     def __init__(self, biped: Biped, x0: Array, course: Course, foot: int, scale: float) -> None:
         """The robot stands at x0 about the origin, and leads with `foot`. `scale` multiplies the course's lengths."""
-        self._biped = biped
+        super().__init__(biped, x0)
         self._course = course
         self._foot = foot
-        self.x0 = x0
         self._platform = np.array(course.platform or (0.0, 0.0, 0.0)) * scale
         self._scene = _across(course.box, scale, "box")
-        soles = [_sole(biped, side) for side in (LEFT, RIGHT)]
-        ground = _across(course.platform, scale, "platform")
-        self.plant = Plant(biped.robot, soles=soles, floor=0.0, ground=ground, friction=biped.feet.friction)
+        self.plant = replace(self.plant, ground=_across(course.platform, scale, "platform"))
         self.seconds = float(np.ceil(len(course.footholds) * (course.swing + course.transfer) + 4))
 
         self._footholds = biped.easy_stance()[(foot + np.arange(len(course.footholds))) % 2]
         self._footholds[:, 0] = np.array(course.footholds) * scale
         self._footholds[:, 2] = self._ground(self._footholds)
-        self._lifts = 0
-        self._airborne = np.zeros(2, dtype=bool)
-        self._x = x0
         self._misses: list[float] = []
 
     def goal(self, time: float, x: Array) -> Array:
@@ -80,28 +125,16 @@ class Walk(Scenario):
     def scene(self, time: float) -> Scene:
         return self._scene
 
-    def observe(self, time: float, x: Array, goal: Array) -> None:
-        self._x = x
-        soles = self._biped.sole_poses(x[None])[0][0]
-        for foot, height in enumerate(soles[:, 2] - self._ground(soles)):
-            if not self._airborne[foot] and height > LIFTED:
-                self._airborne[foot] = True
-                self._lifts = self._lifts + 1
-            elif self._airborne[foot] and height < LANDED:
-                wanted = self._footholds[min(len(self._misses), len(self._footholds) - 1)]
-                self._airborne[foot] = False
-                self._misses.append(float(np.linalg.norm(soles[foot] - wanted[:3])))
-        self.over = bool(self._biped.centre_of_mass(x)[2] - soles[:, 2].min() < FALLEN * self._biped.height)
-
-    def measures(self) -> Measures:
-        covered = self._biped.stance(self._x).mean(axis=0) - self._biped.stance(self.x0).mean(axis=0)
-        stopped = bool(np.abs(self._x[self._biped.nq :]).max() < REST)
-        extra = {"stopped": stopped, "landing_error": max(self._misses, default=None)}
-        return Measures(fell=self.over, steps=len(self._misses), distance=float(covered[0]), extra=extra)
+    def extra_measures(self) -> dict[str, float | bool | None]:
+        return {"stopped": self._stopped(), "landing_error": max(self._misses, default=None)}
 
     def markers(self, x: Array, goal: Array) -> tuple[Array, Array]:
         """The point between the feet, and the one between the footholds that are asked for."""
         return self._biped.stance(x)[:, :3].mean(axis=0), (goal[1:4] + goal[5:8]) / 2
+
+    def _land(self, foot: int) -> None:
+        wanted = self._footholds[min(self._steps, len(self._footholds) - 1)]
+        self._misses.append(float(np.linalg.norm(self._soles[foot] - wanted[:3])))
 
     def _ground(self, points: Array) -> Array:
         begins, ends, height = self._platform

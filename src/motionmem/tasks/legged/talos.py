@@ -6,6 +6,7 @@ from motionmem.tasks.contacts.biped import Biped
 from motionmem.tasks.contacts.talos import FEET
 from motionmem.tasks.legged.gait import GaitTask
 from motionmem.tasks.legged.jump import JumpTask
+from motionmem.tasks.legged.run.task import RunTask
 from motionmem.tasks.legged.walk import WalkTask
 from motionmem.world.robots.robot import RobotSpec, load_robot
 
@@ -32,3 +33,7 @@ def talos_jump() -> JumpTask:
 
 def talos_gait() -> GaitTask:
     return GaitTask(talos(), name="talos-gait")
+
+
+def talos_run() -> RunTask:
+    return RunTask(talos(), name="talos-run")

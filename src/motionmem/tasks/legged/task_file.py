@@ -9,12 +9,13 @@ from motionmem.errors import InputError
 from motionmem.tasks.contacts.biped import Biped, Feet
 from motionmem.tasks.legged.gait import GaitTask
 from motionmem.tasks.legged.jump import JumpTask
+from motionmem.tasks.legged.run.task import RunTask
 from motionmem.tasks.legged.task import LeggedTask
 from motionmem.tasks.legged.walk import WalkTask
 from motionmem.world.robots.robot import RobotSpec, load_robot
 from motionmem.world.schema import parse
 
-TASKS: dict[str, type[LeggedTask]] = {"walk": WalkTask, "jump": JumpTask, "gait": GaitTask}
+TASKS: dict[str, type[LeggedTask]] = {"walk": WalkTask, "jump": JumpTask, "gait": GaitTask, "run": RunTask}
 
 
 class LeggedFile(BaseModel):
@@ -22,7 +23,7 @@ class LeggedFile(BaseModel):
 
     robot: RobotSpec
     feet: Feet
-    motion: Literal["walk", "jump", "gait"] = "walk"
+    motion: Literal["walk", "jump", "gait", "run"] = "walk"
     name: str = ""
     settings: Any = None
 

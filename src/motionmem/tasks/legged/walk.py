@@ -16,6 +16,7 @@ from motionmem.tasks.contacts.validity import LANDING, TREAD, rest_flaw
 from motionmem.tasks.legged.base import check_range
 from motionmem.tasks.legged.horizon import WalkingHorizon
 from motionmem.tasks.legged.qp.walking import DcmWalking
+from motionmem.tasks.legged.qp.whole_body import QPSettings
 from motionmem.tasks.legged.scenarios import COURSES, Walk
 from motionmem.tasks.legged.stairs import UnevenStairs
 from motionmem.tasks.legged.task import LeggedTask
@@ -98,8 +99,8 @@ class WalkTask(LeggedTask[WalkSettings]):
     def make_horizon(self) -> WalkingHorizon:
         return WalkingHorizon(copy.deepcopy(self))
 
-    def make_qp_controller(self, recall: Recaller | None = None) -> DcmWalking:
-        return DcmWalking(self)
+    def make_qp_controller(self, recall: Recaller | None = None, settings: QPSettings | None = None) -> DcmWalking:
+        return DcmWalking(self, settings)
 
     def scenario_names(self) -> Sequence[str]:
         return [*COURSES, "uneven"]

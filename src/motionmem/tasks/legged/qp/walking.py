@@ -8,12 +8,11 @@ from itertools import islice
 import numpy as np
 import pinocchio as pin
 
-from motionmem.errors import InputError
 from motionmem.motion import Array
 from motionmem.tasks.contacts.biped import GRAVITY, LEFT, placed_at, placement, seen_from, turn, wrap
 from motionmem.tasks.contacts.teacher import hip_drop, rest_point
-from motionmem.tasks.legged.base import LeggedBase, check_range
-from motionmem.tasks.legged.horizon import SWING_RANGE, TRANSFER_RANGE
+from motionmem.tasks.legged.base import LeggedBase
+from motionmem.tasks.legged.goals import check_steps
 from motionmem.tasks.legged.qp.controller import UP, Body, QPController
 from motionmem.tasks.legged.qp.dcm_tracking import (
     DisturbanceObserver,
@@ -28,21 +27,28 @@ from motionmem.tasks.legged.walk_settings import WalkSettings
 
 PREVIEW = 3  # steps
 PAUSE = 0.4  # s before the weight shifts for a first step, so that the planned DCM starts near the robot's
-DCM_GAIN = 5.0  # 1/s
+DCM_GAIN = 8.0  # 1/s
 OBSERVER_GAIN = 10.0  # 1/s
 MOST_DISTURBANCE = 0.25  # of the robot's weight
 LEANING_RATE = 0.06  # of the weight per second. Were it to lean at once, a short push would throw the robot back.
-OVERREACH = 0.02  # m by which the VRP may leave the soles, which the QP answers by turning the body
+OVERREACH = 0.06  # m by which the VRP may leave the soles, which the QP answers by turning the body
 ANKLE = 0.7  # the share of the sole that is counted on before a step is moved
 TOLERANCE = 0.3  # of the sole's half-size: an error at touchdown that is left to double support
 NARROWEST = 1.4  # sole widths between the feet's centres
 RETURN = 0.04  # m per step by which moved footholds come back to those that were asked for
 QUICKEST = 0.3  # s in which a foot can be brought down elsewhere
+DROPPING = 0.12  # s in which it can be put down where it is
+ESCAPE = 0.02  # m beyond the soles, from where only a step catches the DCM
 COMMITTED = 0.1  # s before touchdown, from when a foothold stays
 HASTE = 0.1  # m by which a foothold would rather move than land a second sooner
 LONGEST_WAIT = 1.0  # s that a foot stays down for a DCM that is late
 STRETCH = 0.97  # of a straight leg's length, beyond which the body sinks
 FORESIGHT = 0.2  # s by which that is foreseen
+
+# The base and the torso give way, since turning them buys time after a push.
+WALKING = QPSettings(
+    moment=0.02, base=(0.1, 0.1, 0.3), upper_body=0.05, base_rate=8.0, posture_rate=8.0, usable_sole=0.95
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +85,7 @@ class DcmWalking(QPController):
     ) -> None:
         """With `step_adjustment`, steps change their place and time after a push. With `observer`, the robot leans
         against a lasting force."""
-        super().__init__(task.biped, settings)
+        super().__init__(task.biped, settings or WALKING)
         biped = task.biped
         self.goal_size = len(task.goal_fields) + 2
         self._task = task
@@ -101,11 +107,7 @@ class DcmWalking(QPController):
     def order(self, body: Body, goal: Array) -> None:
         if goal[0] == 0:
             return
-        if abs(goal[0]) != 1:
-            raise InputError(f"The goal's foot is {goal[0]:g}, but must be 1 (left), -1 (right) or 0 (stand).")
-        self._task.check_goal(body.stance if self._ordered is None else self._ordered, goal[:-2])
-        check_range("The time in single support", goal[-2], *SWING_RANGE, "s")
-        check_range("The time in double support", goal[-1], *TRANSFER_RANGE, "s")
+        check_steps(self._task, body.stance if self._ordered is None else self._ordered, goal)
         foot = self._task.first_foot(goal)
         self._steps += [_Step(foot, goal[1:5], *goal[-2:]), _Step(1 - foot, goal[5:9], *goal[-2:])]
         self._ordered = goal[1:9].reshape(2, 4)[:: int(goal[0])]
@@ -152,12 +154,15 @@ class DcmWalking(QPController):
         self._observer = DisturbanceObserver(
             self.mass, body.velocity, OBSERVER_GAIN, MOST_DISTURBANCE * self.biped.weight
         )
-        self._enter(_Phase(PAUSE, body.com, 0.5))
+        self._enter(body, _Phase(PAUSE, body.com, 0.5))
 
     def _advance(self, body: Body, dcm: Array, elapsed: float) -> None:
         """Move the clock on, and into the next phase if that is due."""
         self._clock += elapsed
         ended, coming = self._phases[:2]
+        if self._adjusts and not ended.step and self._is_escaping(dcm):
+            self._step_out(body, dcm)
+            return
         if self._clock < self._duration - 1e-9 or (coming.step and self._is_late(coming.step, dcm)):
             return
         self._clock = min(self._clock - self._duration, elapsed)
@@ -170,12 +175,12 @@ class DcmWalking(QPController):
             coming = self._phases[1]
         self._vrp = ended.vrp
         self._left = ended.left
-        if coming.step:
-            foot = coming.step.foot
-            self._swing = SwingPath(body.stance[foot], self._task.settings.arch, self._stance[1 - foot, 2])
-        self._enter(coming)
+        self._enter(body, coming)
 
-    def _enter(self, phase: _Phase) -> None:
+    def _enter(self, body: Body, phase: _Phase) -> None:
+        if phase.step:
+            foot = phase.step.foot
+            self._swing = SwingPath(body.stance[foot], self._task.settings.arch, self._stance[1 - foot, 2])
         self._phases = [phase]
         self._duration = phase.duration
         self._preview()
@@ -220,7 +225,7 @@ class DcmWalking(QPController):
     def _observe(self, body: Body, elapsed: float) -> None:
         if self._observes and self.command:
             change = self._observer.update(body.velocity, self.command.force, elapsed) - self._disturbance
-            most = LEANING_RATE * self.biped.weight * elapsed * np.array([1, 1, 10])
+            most = LEANING_RATE * self.biped.weight * elapsed * np.where(change * self._disturbance < 0, 10, [1, 1, 10])
             self._disturbance = self._disturbance + np.minimum(np.maximum(change, -most), most)
 
     def _adjust(self, step: _Step, dcm: Array) -> None:
@@ -236,13 +241,33 @@ class DcmWalking(QPController):
         if not shifts[0].any():
             self._shift = np.zeros(4)
             return
-        # A foot cannot cross the other, so haste is of no use against a fall to that side.
+        # A foot cannot cross the other. Against a fall to that side it comes down at once, so that the other can step.
         outward = 1 if step.foot == LEFT else -1
+        if -outward * now[1] > self._half_sole[1] + ESCAPE:
+            times = np.minimum(times, DROPPING)
         costs = shifts[:, 0] ** 2 + np.maximum(outward * shifts[:, 1], 0) ** 2
         best = int(np.argmin(costs + (HASTE * (step.swing - self._clock - times)) ** 2))
         wanted = step.foothold + turn(np.array([*shifts[best], 0, 0]), support[3])
         self._shift = self._reachable(step.foot, support, wanted) - step.foothold
         self._duration = self._clock + times[best]
+
+    def _is_escaping(self, dcm: Array) -> bool:
+        """Return whether the DCM has left the rectangle that holds both soles."""
+        return bool(np.abs(self._supported(dcm, (0.5, 0.5), ESCAPE) - dcm).max() > 1e-9)
+
+    def _step_out(self, body: Body, dcm: Array) -> None:
+        """Cut double support short. A robot that was to stand takes two steps on the spot, first toward the fall."""
+        if not self._steps:
+            s = self._task.settings
+            first = int(np.linalg.norm(self._stance[:, :2] - dcm[:2], axis=1).argmin())
+            self._steps += [_Step(foot, self._stance[foot].copy(), s.swing, s.transfer) for foot in (first, 1 - first)]
+            self._detour = np.zeros(4)
+            self._preview()
+        swing = next(phase for phase in self._phases if phase.step)
+        self._vrp = swing.vrp
+        self._left = swing.left
+        self._clock = 0.0
+        self._enter(body, swing)
 
     def _reachable(self, foot: int, support: Array, foothold: Array) -> Array:
         """Return the nearest foothold that the foot can reach from the other's."""
@@ -262,12 +287,12 @@ class DcmWalking(QPController):
         error = turn(dcm - self._end, -self._stance[1 - step.foot, 3])
         return bool(error[1] * (1 if step.foot == LEFT else -1) > ANKLE * self._half_sole[1])
 
-    def _supported(self, vrp: Array, load: tuple[float, float]) -> Array:
-        """Return the VRP, kept over the rectangle that holds the soles on the ground."""
+    def _supported(self, vrp: Array, load: tuple[float, float], margin: float = OVERREACH) -> Array:
+        """Return the VRP, kept within a margin, m, of the rectangle that holds the soles on the ground."""
         stance = self._stance[np.greater(load, 0)]
         yaw = stance[0, 3]
         points = turn(np.vstack([vrp, stance[:, :3]]), -yaw)
-        reach = self._half_sole + OVERREACH
+        reach = self._half_sole + margin
         least, most = points[1:, :2].min(axis=0) - reach, points[1:, :2].max(axis=0) + reach
         points[0, :2] = np.minimum(np.maximum(points[0, :2], least), most)
         return turn(points[0], yaw)

@@ -16,7 +16,7 @@ from motionmem.tasks.contacts.biped import GRAVITY, Biped
 from motionmem.tasks.control import Command
 
 EDGES = 16  # of the friction pyramids under one sole: four at each corner
-TURNING = 0.1  # the weight on a sole's rotation, beside that on its position
+TURNING = 0.1  # the weight on a standing sole's rotation, beside that on its position
 LEAST_LOAD = 1e-3
 STOPPING_RATE = 50.0  # 1/s; a joint may approach its stop at this times the distance
 BRAKING_RATE = 200.0  # 1/s, at which a joint that is too fast is slowed
@@ -32,7 +32,8 @@ class QPSettings(BaseModel):
 
     Attributes:
         stance: On a sole that bears weight.
-        swing: On a sole in the air.
+        swing: On the position of a sole in the air.
+        swing_rotation: On its rotation.
         force: On the ground's force, over the mass.
         moment: On the ground's moment about the centre of mass, over the mass and its height.
         base: On the base's roll, pitch and yaw.
@@ -43,17 +44,20 @@ class QPSettings(BaseModel):
         foot_rate: The double pole at which a sole's error decays, 1/s.
         base_rate: Likewise for the base.
         posture_rate: Likewise for the posture.
+        com_rate: Likewise for the centre of mass, where it follows a planned motion.
         momentum_rate: At which angular momentum is damped, 1/s.
         usable_sole: The share of a sole's length and width in which its centre of pressure may lie.
         usable_friction: The share of the friction that may be used.
         joint_margin: That the joints keep from their stops, rad.
-        limits: Whether the torque and speed limits are kept.
+        torque_limits: Whether the joints' torque limits are kept.
+        speed_limits: Likewise for their speed limits.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     stance: PositiveFloat = 1e3
     swing: PositiveFloat = 10.0
+    swing_rotation: PositiveFloat = 1.0
     force: PositiveFloat = 10.0
     moment: NonNegativeFloat = 0.1
     base: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (1.0, 1.0, 1.0)
@@ -64,11 +68,13 @@ class QPSettings(BaseModel):
     foot_rate: PositiveFloat = 25.0
     base_rate: PositiveFloat = 12.0
     posture_rate: PositiveFloat = 12.0
+    com_rate: PositiveFloat = 4.0
     momentum_rate: NonNegativeFloat = 5.0
     usable_sole: Share = 0.9
     usable_friction: Share = 0.9
     joint_margin: NonNegativeFloat = 0.03
-    limits: bool = True
+    torque_limits: bool = True
+    speed_limits: bool = True
 
 
 class FrameTarget(NamedTuple):
@@ -134,10 +140,10 @@ class WholeBodyQP:
         self._home = np.vstack([biped.home[7:], np.zeros((2, nu))])
         self._posture_weights = np.full(nu, s.upper_body)
         self._posture_weights[np.concatenate(biped.legs) - 2] = s.legs
-        most = 1.0 if s.limits else UNBOUNDED
+        most = 1.0 if s.torque_limits else UNBOUNDED
         self._upper = np.concatenate([np.full(nu, most), np.ones(2 * EDGES)])
         self._lower = np.concatenate([np.full(nu, -most), np.zeros(2 * EDGES)])
-        self._speeds = biped.robot.velocity if s.limits else np.full(nu, np.inf)
+        self._speeds = biped.robot.velocity if s.speed_limits else np.full(nu, np.inf)
         self._kinds = np.repeat([0, _SOFT], [len(self._upper), nu]).astype(np.intc)
         self._multipliers = np.zeros(len(self._kinds))
         self._last: WholeBodyCommand | None = None
@@ -216,12 +222,12 @@ class WholeBodyQP:
         wanted = -2 * s.foot_rate * velocity - pin.getFrameClassicalAcceleration(model, data, sole, pin.LOCAL).vector
         if targets.load[foot] > 0:
             wanted[3:5] += s.foot_rate**2 * error[3:5]
-            weight = s.stance
+            weights = s.stance, TURNING * s.stance
         else:
             feedforward = target.acceleration + 2 * s.foot_rate * target.velocity
             wanted += (feedforward.reshape(2, 3) @ pose.rotation).ravel() + s.foot_rate**2 * error
-            weight = s.swing
-        return rows, wanted, np.array(3 * [weight] + 3 * [TURNING * weight])
+            weights = s.swing, s.swing_rotation
+        return rows, wanted, np.repeat(weights, 3)
 
     def _base_task(self, rows: Array, spin: Array, target: FrameTarget) -> tuple[Array, Array, Array]:
         rate = self.settings.base_rate
