@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from commands import ROOT
@@ -29,6 +31,12 @@ def test_a_stride_flies_twice_and_ends_as_it_began(run, biped, solve, speed, foo
     assert np.count_nonzero(np.diff(flying)) == 4
     first = flying & (motion.times < motion.duration / 2)
     assert 2 * np.polyfit(motion.times[first], run.trace_points(motion)[first, 2], 2)[0] == pytest.approx(-9.81, 0.05)
+
+
+def test_a_used_task_keeps_its_limits_off_when_it_is_pickled(run, solve):
+    query = run.query(1.0)
+    motion = solve(run, query)
+    assert solve(pickle.loads(pickle.dumps(run)), query).xs == pytest.approx(motion.xs, abs=1e-6)
 
 
 @pytest.mark.parametrize("controller", ["qp", "ddp"])

@@ -82,6 +82,8 @@ class RunTask(ChainedTask[RunSettings]):
     goal_fields = ("foot", "speed")
     settings_type = RunSettings
     convergence_tolerance = 1e-2
+    # A robot is pickled as its definition, which would bring back the limits that these two bipeds lack.
+    _caches = (*ChainedTask._caches, "_judged", "_supple")  # type: ignore[assignment]
 
     def query(self, speed: float, foot: int = LEFT, start: float | Array | None = None) -> Query:
         """A stride to `speed` in which `foot` swings first. It starts from a state, another speed, or periodically."""
