@@ -21,6 +21,7 @@ FAMILIES = (
     "quadrotor",
     "legged",
     "legged.free",
+    "contact_implicit",
 )
 
 _PACKAGES: dict[str, Family] = {
