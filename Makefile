@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT := .venv/.built
 INSTALLED := .venv/.installed
+EXTRAS := all,dev
+SOURCES := pyproject.toml constraints.txt CMakeLists.txt $(wildcard native/* native/*/*)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 BUILD_REQUIRES := import tomli; print(*tomli.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
 
@@ -12,17 +15,25 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo lint test dist
 
-install: $(INSTALLED)
-
-$(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(wildcard native/* native/*/*)
+# Installs motionmem with the extras $(1).
+define install
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) tomli
 	$(BIN)/python -c '$(BUILD_REQUIRES)' > .venv/build-requirements.txt
 	$(PIP) --requirement .venv/build-requirements.txt cmake ninja
-	$(PIP) --no-build-isolation --config-settings "$(BUILD_DIR)" --editable ".[all,dev]"
-	touch $@
+	$(PIP) --no-build-isolation --config-settings "$(BUILD_DIR)" --editable ".$(1)"
+	touch $(BUILT) $@
+endef
 
-demo: install
+install: $(INSTALLED)
+
+$(INSTALLED): $(SOURCES)
+	$(call install,[$(EXTRAS)])
+
+$(BUILT): $(SOURCES)
+	$(call install)
+
+demo: $(BUILT)
 	$(BIN)/motionmem demo
 
 lint: install

@@ -1,7 +1,7 @@
 // What every file of bindings shares: conversions between NumPy's arrays and Eigen's.
 #pragma once
 
-#include <pinocchio/multibody/model.hpp>
+#include <pinocchio/multibody/fwd.hpp>
 // Pinocchio sets Boost's limits, so it comes first.
 #include <eigenpy/eigenpy.hpp>
 

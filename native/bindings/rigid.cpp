@@ -1,5 +1,6 @@
-#include "bindings/common.hpp"
+#include <pinocchio/multibody/model.hpp>
 // Pinocchio sets Boost's limits, so it comes first.
+#include "bindings/common.hpp"
 #include "rigid/dynamics.hpp"
 #include "rigid/hand.hpp"
 #include "rigid/limiter.hpp"

@@ -14,6 +14,25 @@ inline void write_on_base(const Matrix3& R, const Spatial& force, double* entrie
   }
 }
 
+// Of a joint that suits RigidBodies. Asking its JointData would compile every kind of joint's, for most of a minute.
+Vector6 motion_subspace(const pinocchio::JointModel& joint) {
+  const std::string kind = joint.shortname();
+  const auto* variant = &joint.toVariant();
+  Vector3 axis;
+  if (const auto* turning = boost::get<pinocchio::JointModelRevoluteUnaligned>(variant)) {
+    axis = turning->axis;
+  } else if (const auto* endless = boost::get<pinocchio::JointModelRevoluteUnboundedUnaligned>(variant)) {
+    axis = endless->axis;
+  } else if (const auto* sliding = boost::get<pinocchio::JointModelPrismaticUnaligned>(variant)) {
+    axis = sliding->axis;
+  } else {
+    axis = Vector3::Unit(kind.back() - 'X');
+  }
+  Vector6 S = Vector6::Zero();
+  S.segment<3>(kind.rfind("JointModelP", 0) == 0 ? 0 : 3) = axis;
+  return S;
+}
+
 }  // namespace
 
 int RigidBodies::unsuited_joint(const pinocchio::Model& model) {
@@ -38,7 +57,7 @@ void RigidBodies::load(const pinocchio::Model& model) {
     const int body = freedoms[k].body = std::max(k + 1 - 5 * base_, 1);
     freedoms[k].previous = body == base_ ? k - 1 : last_freedom(model.parents[body]);
     if (body == base_) continue;
-    const Vector6 S = model.joints[body].createData().S().matrix();
+    const Vector6 S = motion_subspace(model.joints[body]);
     joints_[body] = {int(model.parents[body]), model.idx_qs[body], model.nqs[body] == 2, -1, {S.head<3>(), S.tail<3>()}};
     for (int i = 0; i < 3; ++i) {
       if (S.cwiseAbs() == Vector6::Unit(3 + i)) joints_[body].about = i;
