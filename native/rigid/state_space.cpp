@@ -42,6 +42,9 @@ struct Angle {
     }
   }
 
+  // Here Pinocchio's derivatives lose up to ten digits. They are then taken from it, so that iterates stay the stock ones.
+  bool is_awkward() const { return squared > 1e-8 && squared < 2.5e-5; }
+
   // The weight of the squared cross product in the inverse Jacobian.
   double inverse() const { return (c - 2 * d) / (2 * b); }
 };
@@ -108,6 +111,7 @@ Vector6 twist_of(const Vector3& w, const Vector3& p, const Angle& t) {
 }
 
 void write_twist_jacobian(Matrix6& J, const Vector6& twist, const Angle& t) {
+  if (t.is_awkward()) return pinocchio::Jlog6(pinocchio::exp6(pinocchio::Motion(twist)), J);
   const Vector3 v(twist[0], twist[1], twist[2]), w(twist[3], twist[4], twist[5]);
   const Matrix3 A = inverse_jacobian(w, t);
   write_triangular(J, A, times(times(A, coupling(v, w, t)), A, -1));
@@ -142,6 +146,7 @@ MOTIONMEM_INNER_LOOP void step_jacobians(const double* step, Matrix6& by_pose, M
   const Matrix3 back = combination(1 - t.b * t.squared, -sinc, t.b, w), A = combination(sinc, -t.b, t.c, w);
   const Vector3 across = w.cross(v), moved = v - t.b * across + t.c * w.cross(across);
   write_triangular(by_pose, back, times(entries([&](int i, int j) { return cross_entry(moved, i, j); }), back, -1));
+  if (t.is_awkward()) return pinocchio::Jexp6(pinocchio::Motion(v, w), by_step);
   write_triangular(by_step, A, coupling(v, w, t));
 }
 
