@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 from commands import ROOT, run
 from limited_task import SPEED, Limited
 
@@ -41,3 +42,16 @@ def test_an_arms_dataset_resumes_from_its_task_file_and_gains_the_true_shapes(tm
     new = mm.load_dataset(folder)
     assert new[:2] == list(old) and len(new) == 4 and new.definition["robot"]["shapes"]
     assert mm.Planner(mm.train(new, "nearest"), fallback=False).plan(old[0].query).valid
+
+
+def test_a_dataset_resumes_from_requests_of_which_more_is_read_now(tmp_path, in_process):
+    folder = shutil.copytree(FIXTURES / "version1-problems", tmp_path / "data")
+    task = ROOT / "tests/fixtures/examples-0.1.0/arm/task.yaml"
+    other = shutil.copytree(FIXTURES / "problems", tmp_path / "other") / "request0001.yaml"
+    other.write_text(other.read_text().replace("-0.7", "-0.8"))
+    with pytest.raises(mm.InputError, match="the same problems"):
+        mm.generate(task, 3, folder, problems=other.parent)
+    old = list(mm.load_dataset(folder))
+    for count in 3, 4:
+        new = mm.generate(task, count, folder, problems=FIXTURES / "problems")
+        assert len(new) == count and new[:2] == old and new[2].query.goals

@@ -1,9 +1,11 @@
 """A dataset, as its users see it."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from motionmem.datasets.records import DatasetHeader, Failure, Key, Origin
 from motionmem.datasets.store import KIND, ShardStore
@@ -136,8 +138,13 @@ def create_dataset(task: Task | str | Path, out: str | Path) -> Dataset:
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, wanted: DatasetHeader, task: Task | None = None) -> Iterator[ShardStore]:
-    """Lock the folder, and create or resume its dataset. A `wanted.seed` of None accepts any seed and problems."""
+def open_store(
+    folder: Path, wanted: DatasetHeader, task: Task | None = None, problems: Sequence[Query] = ()
+) -> Iterator[ShardStore]:
+    """Lock the folder, and create or resume its dataset. A `wanted.seed` of None accepts any seed and problems.
+
+    `problems` are the queries that `wanted.problems` summarises.
+    """
     with writing(folder, KIND):
         store = ShardStore(folder)
         store.recover()
@@ -154,6 +161,9 @@ def open_store(folder: Path, wanted: DatasetHeader, task: Task | None = None) ->
         # The same task, whose definition now holds what an earlier release did not read, such as a robot's meshes.
         if differences({**stored.task, "name": ""}, {**wanted.task, "name": ""}):
             stored = stored._replace(task={**wanted.task, "name": stored.task["name"]})
+            # That release also read less of a request, such as a goal's tolerance, so its checksum may differ.
+            if stored.problems and stored.problems.get("count") == len(problems) and _starts_agree(store, problems):
+                stored = stored._replace(problems=wanted.problems)
         if wanted.seed is not None:
             if stored.seed is None:
                 stored = wanted._replace(task=stored.task)
@@ -161,6 +171,13 @@ def open_store(folder: Path, wanted: DatasetHeader, task: Task | None = None) ->
         store.header = stored
         store.commit()
         yield store
+
+
+def _starts_agree(store: ShardStore, problems: Sequence[Query]) -> bool:
+    """Return whether the first attempts, which are the problems as they were read then, start where these do."""
+    keys = [Key("generated", number) for number in range(len(problems))]
+    pairs = [(store.sample(key).query.x0, problems[key.number].x0) for key in keys if key in store.samples]
+    return all(old.shape == new.shape and np.allclose(old, new) for old, new in pairs)
 
 
 def _require_same_queries(folder: Path, stored: DatasetHeader, wanted: DatasetHeader) -> None:

@@ -79,7 +79,7 @@ def generate(
         header = earlier.header_for(header)
     with (
         Workers(task, workers, client) as pool,
-        open_store(folder, header, task) as store,
+        open_store(folder, header, task, queries) as store,
         buffered(store, timed=True) as buffer,
     ):
         if earlier:
