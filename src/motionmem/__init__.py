@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from motionmem.world.scenes.files import load_scenes as load_scenes
     from motionmem.world.scenes.planning_scene import load_scene as load_scene
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _stack.check_stack()
 _stack.prepare_mim_solvers()
