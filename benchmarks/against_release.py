@@ -4,7 +4,7 @@
     python benchmarks/against_release.py ../released/.venv/bin/python TASK_FILE PROBLEMS --out DIR
 
 Each build generates and trains its own memory. Then they answer each fold in turn, several times, and a query's time is
-its median. Run again on the same DIR, it reuses the memories.
+its median. Both builds' motions are priced on this build's problem. Run again on the same DIR, it reuses the memories.
 """
 
 import argparse
@@ -33,11 +33,27 @@ def answer(task: Path, fold: Path, side: str, workers: int | None) -> None:
     result = mm.bench(memory, problems=fold / "ask", methods=[METHOD])
     planner = mm.Planner(memory)
     queries = {
-        run.query: [run.seconds_to_valid, planner.plan(result.queries[run.query]).seconds, run.cost]
+        run.query: [run.seconds_to_valid, planner.plan(result.queries[run.query]).seconds]
         for run in result.runs
         if run.valid
     }
+    for run in result.runs:
+        if run.valid:
+            np.savez(fold / side / run.query.replace("/", "-"), xs=run.final.xs, us=run.final.us, dts=run.final.dts)
     print(json.dumps({"generation": mm.load_dataset(fold / side / "dataset").seconds, "queries": queries}))
+
+
+def costs(arguments: argparse.Namespace, side: str, names: list[str]) -> np.ndarray:
+    """Return what this build's problem makes of the motions that one side has saved."""
+    from motionmem.tasks.moveit import read_problems
+
+    task = mm.load_task(arguments.task)
+    queries = dict(read_problems(task, arguments.problems))
+    found = []
+    for name in names:
+        motion = mm.Trajectory(**np.load(next(arguments.out.glob(f"fold*/{side}/{name.replace('/', '-')}.npz"))))
+        found.append(task.problem_for(queries[name], motion).calc(list(motion.xs), list(motion.us)))
+    return np.array(found)
 
 
 def race(arguments: argparse.Namespace) -> None:
@@ -59,13 +75,16 @@ def race(arguments: argparse.Namespace) -> None:
 
     shared = sorted(found["other"].keys() & found["this"].keys())
     medians = {side: np.array([np.median(found[side][name], axis=0) for name in shared]) for side in pythons}
+    priced = {side: costs(arguments, side, shared) for side in pythons}
+    over_best = {side: priced[side] / np.minimum(*priced.values()) for side in pythons}
     figures = {
         side: {
             "median ms to valid": 1e3 * np.median(each[:, 0]),
             "99th percentile": 1e3 * np.quantile(each[:, 0], 0.99),
             "median ms to converged": 1e3 * np.median(each[:, 1]),
             "seconds to generate": generation[side],
-            "median cost over the best": np.median(each[:, 2] / np.minimum(*(one[:, 2] for one in medians.values()))),
+            "median cost over the best": np.median(over_best[side]),
+            "99th percentile of that": np.quantile(over_best[side], 0.99),
             "valid": len(found[side]),
         }
         for side, each in medians.items()

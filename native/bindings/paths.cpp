@@ -1,6 +1,7 @@
 #include "bindings/common.hpp"
 // Pinocchio sets Boost's limits, so it comes first.
 #include "paths/connect.hpp"
+#include "paths/direct_recall.hpp"
 #include "paths/path_solver.hpp"
 #include "paths/ranking.hpp"
 #include "paths/resampling.hpp"
@@ -51,6 +52,27 @@ void bind_path_solver() {
       .add_property("cost", &PathSolver::cost)
       .add_property("promised", &PathSolver::promised);
 }
+
+void bind_direct_recall() {
+  Class<Library>("Library", bp::init<Vector, Rows>())
+      .def("add", +[](Library& self, const Vector& features, const Rows& path) { self.add(features, path); });
+  Class<DirectRecall>("DirectRecall", bp::no_init)
+      .def("__init__", bp::make_constructor(+[](shared_ptr<Collider> collider, shared_ptr<Hand> hand, shared_ptr<Timing> timing,
+                                                const PathCosts& costs, const Rows& limits, const Rows& probes, const Vector& s) {
+        require_size(limits.rows(), 2, "the limits");
+        require_size(s.size(), 6, "the settings");
+        return new DirectRecall{collider, hand, timing, costs, limits.row(0), limits.row(1), probes, s[0], {s[1], s[2]}, s[3], s[4], s[5]};
+      }))
+      .def("answer", +[](const DirectRecall& self, const Library& library, const Vector& start, const Vector& goal, Index first,
+                         Index count, double trusted) {
+        const auto [found, distance, motion] = self.answer(library, start, goal, first, count, trusted);
+        bp::list neighbours;
+        for (const Index number : found) neighbours.append(number);
+        if (!motion) return bp::make_tuple(neighbours, distance, bp::object());
+        const Vector dts = Vector::Constant(motion->us.rows(), motion->duration / motion->us.rows());
+        return bp::make_tuple(neighbours, distance, bp::make_tuple(to_matrix(motion->xs), to_matrix(motion->us), dts));
+      });
+}
 }  // namespace
 
 void bind_paths() {
@@ -64,7 +86,7 @@ void bind_paths() {
                                                 const Vector& start, const Rows& ends) {
         return new Ranking(collider, costs, views_of(motions), start, ends);
       }))
-      .def("next", &Ranking::next, kMatrix)
+      .def("next", +[](Ranking& self) { return self.next(); }, kMatrix)
       .def_readonly("depth", &Ranking::depth);
 
   Class<Timing>("Timing", bp::no_init)
@@ -90,6 +112,7 @@ void bind_paths() {
   });
   bind_search();
   bind_path_solver();
+  bind_direct_recall();
 
   bp::def("smooth_samples", +[](const Rows& samples, const Vector& v0, double step, Index width) {
     return curve_to_tuple(smooth_samples(samples, v0, {step, width}));

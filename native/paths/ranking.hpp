@@ -44,10 +44,11 @@ class Ranking {
 
   // The next best path, or none. Those whose knots are free come first, and then cheaper before dearer. A path only
   // falls back as its knots are checked, so one that is complete and still at the head of the queue is the best.
-  Rows next() {
+  Rows next(bool only_free = false) {
     const Index batches = (inner() + kBatch - 1) / kBatch;
     while (!queue_.empty()) {
       auto [collided, cost, path, done] = queue_.top();
+      if (collided && only_free) break;
       queue_.pop();
       Candidate& candidate = candidates_[path];
       if (done == batches) return depth = candidate.depth, candidate.qs;

@@ -67,6 +67,14 @@ class Timing {
             load_of(xs, us)};
   }
 
+  // Whether the motors can hold a configuration against gravity.
+  bool can_hold(const Vector& q) const {
+    Rows x = Rows::Zero(1, 2 * q.size()), gravity, inertial;
+    x.leftCols(q.size()) = q.transpose();
+    dynamics_.torques(x, Rows::Zero(1, q.size()), gravity, inertial);
+    return load_of(x, gravity) <= 1;
+  }
+
  private:
   double load_of(const Rows& xs, const Rows& us) const {
     const auto share = [](const auto& values, const Vector& limits) {

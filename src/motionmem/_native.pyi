@@ -150,6 +150,37 @@ class PathSolver:
         """Iterate once. False, with nothing changed, if that promises under this share of the cost or gains nothing."""
     def path(self) -> Array: ...
 
+class Library:
+    """Stored paths, and their queries' points: (features - mean) @ metric."""
+
+    def __init__(self, mean: Array, metric: Array, /) -> None: ...
+    def add(self, features: Array, path: Array, /) -> None: ...
+
+class DirectRecall:
+    """From a start at rest and a joint goal to a checked motion, in the scene that the collider holds."""
+
+    def __init__(
+        self,
+        collider: Collider,
+        hand: Hand,
+        timing: Timing,
+        costs: PathCosts,
+        limits: Array,
+        probes: Array,
+        settings: Array,
+        /,
+    ) -> None:
+        """`settings` are the most that a probe's distance counts, the two clearances of `set_near`, the pace, the
+        shortest duration, and the step of `first_collision`."""
+    def answer(
+        self, library: Library, start: Array, goal: Array, first: int, count: int, trusted: float, /
+    ) -> tuple[list[int], float, tuple[Array, Array, Array] | None]:
+        """Return `count` neighbours, the distance to the nearest, and a valid motion's xs, us and dts, if any.
+
+        It ranks the `first` neighbours, and then the rest, unless that distance is over `trusted`. It calls `set_near`.
+        With no neighbours, the query may be impossible.
+        """
+
 def resample(waypoints: Array, shares: Array, joint_weights: Array, /) -> Array:
     """The configurations at rising shares of the weighted length of the straight segments between waypoints."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from motionmem.benchmark.records import IMPOSSIBLE, MethodRun
 from motionmem.benchmark.stock import solve_with_stock
 from motionmem.errors import InputError
+from motionmem.memory.direct import checked_recall
 from motionmem.memory.memory import Memory, checked_task, nearest_stored, recall
 from motionmem.motion import Query, Trajectory
 from motionmem.motion.curve import Curve
@@ -21,7 +22,6 @@ _GUESSES: dict[str, Callable[[Memory, Query, int], Iterable[Trajectory]]] = {
     "line": lambda memory, query, seed: [checked_task(memory).line_guess(query)],
     "planner": lambda memory, query, seed: teacher_guesses(checked_task(memory), query, seed),
     "nearest": lambda memory, query, seed: [nearest_stored(memory, query)],
-    "memory": lambda memory, query, seed: recall(memory, query).guesses,
     "regressor": lambda memory, query, seed: recall(memory, query, with_neighbours=False).guesses,
     "ompl": lambda memory, query, seed: _ompl_guesses(memory, query, seed),
 }
@@ -42,17 +42,19 @@ def run_method(
     task = checked_task(memory)
     started = time.perf_counter()
     try:
-        task.check_query(query)
+        offered = checked_recall(memory, query) if method in ("memory", "memory+planner") else None
+        if offered is None:
+            task.check_query(query)
     except InputError as error:
         return MethodRun(name, tuple(dict.fromkeys([*tags, IMPOSSIBLE])), method, reason=str(error))
     if method in _STOCK_GUESSES:
         return _run_stock(memory, method, name, query, tags)
     fallback = False
-    if method == "memory+planner":
+    if offered:
         found = Search()
-        for from_teacher, guesses in sources(task, query, recall(memory, query), seed):
+        for from_teacher, guesses in sources(task, query, offered, None if method == "memory" else seed):
             fallback |= from_teacher
-            if (found := search(task, query, guesses, started=started, after=found)).best:
+            if (found := search(task, query, guesses, started=started, after=found, proof=offered.proof)).best:
                 break
     else:
         found = search(task, query, _GUESSES[method](memory, query, seed), started=started)

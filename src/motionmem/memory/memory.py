@@ -17,6 +17,7 @@ from motionmem.memory.record import Recipe, Training
 from motionmem.memory.regressors.base import Regressor
 from motionmem.memory.regressors.gpr import GaussianProcess
 from motionmem.motion import Array, Query, Sample, Trajectory
+from motionmem.ocp.search import Proof
 from motionmem.ocp.work import PREDICTION, Tally
 from motionmem.storage.packing import LazySequence, PackedSamples
 from motionmem.tasks.base import Task
@@ -36,12 +37,14 @@ class Recall:
         novelty: The distance to the nearest stored query, over the widest usual gap between stored queries.
         work: What the guesses asked for so far have taken.
         nearest: The position of the nearest stored sample; None in an empty memory.
+        proof: Set if the first guess is known to be valid.
     """
 
     guesses: Iterator[Trajectory]
     novelty: float
     work: Tally = field(default_factory=Tally)
     nearest: int | None = None
+    proof: Proof | None = None
 
     @property
     def far(self) -> bool:
@@ -80,7 +83,9 @@ class StoredSamples(LazySequence[Sample]):
 
     @property
     def features(self) -> Array:
-        return np.vstack(self._features)
+        if len(self._features) > 1:
+            self._features = [np.vstack(self._features)]
+        return self._features[0]
 
     def append(self, sample: Sample, features: Array) -> None:
         self._added.append(sample)
@@ -98,6 +103,11 @@ class Parts:
     encoding: Encoding
     regressors: Mapping[str, Regressor]
     training: Training
+
+    @property
+    def gap(self) -> float:
+        """The unit of novelty."""
+        return max(self.spacing, 1e-3)
 
 
 class Memory:
@@ -203,6 +213,14 @@ def recall(memory: Memory, query: Query, *, with_neighbours: bool = True) -> Rec
     return Recall(guesses, novelty, spent, found[0] if found else None)
 
 
+def guesses_from(memory: Memory, query: Query, found: list[int]) -> Iterator[Trajectory]:
+    """Return the guesses of `recall`, given the neighbours' positions."""
+    wider = memory.task.wider_recalls
+    features = _features(memory, query) if wider or memory._parts.regressors else np.empty(0)
+    guesses = _guesses(memory, query, features, found, Tally())
+    return _widening(memory, query, features, guesses) if wider else guesses
+
+
 def _guesses(memory: Memory, query: Query, features: Array, found: list[int], spent: Tally) -> Iterator[Trajectory]:
     task = memory._checked
     recipe = memory._parts.training.recipe
@@ -271,4 +289,4 @@ def _neighbours(memory: Memory, features: Array, count: int) -> tuple[list[int],
     if not len(parts.store):
         return [], np.inf
     found, distance = parts.index.nearest(parts.scaling.for_index(features), count)
-    return found or [0], distance / max(parts.spacing, 1e-3)
+    return found or [0], distance / parts.gap

@@ -10,11 +10,12 @@ from os import PathLike
 import numpy as np
 
 from motionmem.errors import InputError
-from motionmem.memory.memory import Memory, Recall, checked_task, recall, warn_if_far
+from motionmem.memory.direct import checked_recall, prepare
+from motionmem.memory.memory import Memory, Recall, checked_task, warn_if_far
 from motionmem.motion import Query, Trajectory
 from motionmem.motion.curve import Curve, TrajectoryWithCurve
 from motionmem.ocp.budget import seconds_left, until
-from motionmem.ocp.search import Search, search
+from motionmem.ocp.search import Proof, Search, search
 from motionmem.tasks.capabilities import Curved
 from motionmem.tasks.checked import CheckedTask
 from motionmem.training.learning import Learner
@@ -88,6 +89,7 @@ class Planner:
         self._learner = Learner(memory, capacity) if learn else None
         self._curved = memory.task if isinstance(memory.task, Curved) else None
         self._joint_names = tuple(memory.task.exported_joints() or ())
+        prepare(memory)
 
     def plan(self, query: Query, *, converge: bool = True, budget: float | None = None) -> Plan:
         """Find a valid motion. A query that cannot have one raises InputError.
@@ -99,14 +101,13 @@ class Planner:
         """
         attempt = _Attempt(self._task, self._curved, query, converge)
         with until(attempt.started + _seconds(budget)):
-            self._task.check_query(query)
-            offered = recall(self._memory, query)
+            offered = checked_recall(self._memory, query)
             if self._learner is None:
                 warn_if_far(offered)
             fallback = False
             for from_teacher, guesses in sources(self._task, query, offered, self._seed if self._fallback else None):
                 fallback |= from_teacher
-                attempt.solve(guesses)
+                attempt.solve(guesses, offered.proof)
                 if attempt.found.best or seconds_left() <= 0:
                     break
         found, curve = attempt.found, attempt.curve
@@ -114,6 +115,7 @@ class Planner:
         trajectory, cost = found.best or (None, None)
         if trajectory is not None and self._learner:
             self._learner.learn(query, trajectory, offered.nearest)
+            prepare(self._memory)
         if trajectory is not None and curve is not None:
             trajectory = TrajectoryWithCurve(trajectory.xs, trajectory.us, trajectory.dts, curve)
         return Plan(
@@ -144,12 +146,18 @@ class _Attempt:
         self.curve: Curve | None = None
         self.curve_seconds = 0.0
 
-    def solve(self, guesses: Iterable[Trajectory]) -> None:
+    def solve(self, guesses: Iterable[Trajectory], proof: Proof | None) -> None:
         """Search from these guesses. A trajectory that has no valid curve counts as a failed guess."""
         remaining = iter(guesses)
         for _ in range(MOST_WITHOUT_CURVE):
             self.found = search(
-                self.task, self.query, remaining, converge=self.converge, started=self.started, after=self.found
+                self.task,
+                self.query,
+                remaining,
+                converge=self.converge,
+                started=self.started,
+                after=self.found,
+                proof=proof,
             )
             best, first = self.found.best, self.found.first
             if best is None or self.curved is None:
@@ -179,7 +187,7 @@ def sources(
 
     Without a seed for it, the teacher is left out.
     """
-    if seed is not None and offered.novelty > task.task.trusted_novelty:
+    if seed is not None and not offered.proof and offered.novelty > task.task.trusted_novelty:
         yield True, teacher_guesses(task, query, seed)
         yield False, offered.guesses
         return

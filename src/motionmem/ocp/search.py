@@ -44,6 +44,13 @@ class Iterate(NamedTuple):
     cost: float
 
 
+class Proof(NamedTuple):
+    """A guess that has been checked already, and the `time.perf_counter()` at which it was found valid."""
+
+    trajectory: Trajectory
+    time: float
+
+
 @dataclass
 class Search:
     """What came of a search. A figure that was never reached is None.
@@ -84,6 +91,7 @@ class _Searcher(Watcher):
         self.guesses: Iterator[Trajectory] = iter(())
         self.successor: Trajectory | None = None  # the guess to go on from, once one is known
         self.problem: crocoddyl.ShootingProblem | None = None  # that of the present descent, if it has one
+        self.proof: Proof | None = None
         self.has_final_costs = True
         self.retimings = 0
         self.may_emphasise = True
@@ -129,8 +137,9 @@ class _Searcher(Watcher):
         self.has_final_costs = descent.has_final_costs
         defects = descent.examine_guess(will_run=result.iterations < self.refine_until)
         feasible = self.flaw_of(self.problem, guess, defects) is None
-        is_first = feasible and not result.first and self.task.solved(self.query, guess)
-        checked = time.perf_counter()
+        proof = self.proof if self.proof and self.proof.trajectory is guess else None
+        is_first = feasible and not result.first and (proof is not None or self.task.solved(self.query, guess))
+        checked = proof.time if proof else time.perf_counter()
         cost = descent.price_guess()
         if math.isfinite(cost):
             self.note_guess(guess, cost, feasible)
@@ -312,6 +321,7 @@ def search(
     started: float | None = None,
     after: Search | None = None,
     tolerance: float | None = None,
+    proof: Proof | None = None,
 ) -> Search:
     """Solve from each guess in turn until an iterate is valid, then go on from there until DDP converges.
 
@@ -325,9 +335,12 @@ def search(
         after: A failed search to continue. The new guesses get a whole `cap` to become valid, so that a fallback
             solves all that it would solve alone, but refining ends when the total reaches `cap`.
         tolerance: The share of the cost that may be left to gain; by default, the task's `convergence_tolerance`.
+        proof: Spares one of the guesses its check.
     """
     result = after or Search()
     started = time.perf_counter() if started is None else started
     share = task.convergence_tolerance if tolerance is None else tolerance
-    _Searcher(task, query, result, result.iterations + cap, cap if converge else 0, started, share).run(iter(guesses))
+    searcher = _Searcher(task, query, result, result.iterations + cap, cap if converge else 0, started, share)
+    searcher.proof = proof
+    searcher.run(iter(guesses))
     return result

@@ -7,16 +7,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import crocoddyl
 import numpy as np
 from typing_extensions import Self
 
-from motionmem.motion import Query, Scene, Trajectory
+from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.motion.curve import Curve
 from motionmem.ocp.descent import Descent
 from motionmem.ocp.horizon import Horizon, Recaller
+from motionmem.ocp.search import Proof
 from motionmem.tasks.base import Task
 from motionmem.tasks.control import Scenario, TaskController
 from motionmem.tasks.pictures import Pictures
@@ -128,6 +129,34 @@ class SelfSolving(ABC):
     @abstractmethod
     def own_descent(self, query: Query, guess: Trajectory) -> Descent | None:
         """Return the run from this guess, or None to leave it to the solver."""
+
+
+class DirectAnswer(NamedTuple):
+    """The nearest samples' positions, the distance to the first, and a motion that is known to be valid, if any."""
+
+    neighbours: list[int]
+    distance: float
+    proof: Proof | None
+
+
+class DirectRecall(ABC):
+    """Holds a memory's samples in compiled code, and takes a query to a checked motion in one call."""
+
+    @abstractmethod
+    def add(self, features: Array, trajectories: Sequence[Trajectory]) -> None:
+        """Take the next samples. `features` has a row for each."""
+
+    @abstractmethod
+    def answer(self, query: Query, trusted: float) -> DirectAnswer | None:
+        """Return None unless the query is sure to pass `check_query`. Past the distance `trusted`, try less hard."""
+
+
+class DirectlyRecalled(ABC):
+    """A task that has a direct recall for some of its queries."""
+
+    @abstractmethod
+    def direct_recall(self, mean: Array, metric: Array) -> DirectRecall | None:
+        """Return an empty one, which measures distances between the points (features - mean) @ metric."""
 
 
 class OMPLPlanned(ABC):

@@ -38,7 +38,7 @@ class PathShaper:
         scalars = weights.acceleration, weights.collision, margins.scene, margins.self_collision, weights.hardness
         # The first bend adds the least cost. The second is done early, which keeps the shape of a tight approach.
         bends = np.vstack([self.profile.T, 1 - (1 - self.profile.T) ** 2])
-        self._costs = _native.PathCosts(bends, lower, upper, joint_weights, *scalars)
+        self.costs = _native.PathCosts(bends, lower, upper, joint_weights, *scalars)
 
     def straight(self, start: Array, end: Array) -> Array:
         """Return the path along the line between two configurations."""
@@ -61,7 +61,7 @@ class PathShaper:
 
     def ranking(self, motions: list[Array], start: Array, ends: Array, collider: _native.Collider) -> _native.Ranking:
         """Return what gives the paths of `bent`."""
-        return _native.Ranking(collider, self._costs, motions, start, ends)
+        return _native.Ranking(collider, self.costs, motions, start, ends)
 
 
 def in_turn(*streams: Iterable[Array]) -> Iterator[Array]:

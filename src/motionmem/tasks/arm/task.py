@@ -7,21 +7,31 @@ from pathlib import Path
 import crocoddyl
 import numpy as np
 
-from motionmem.motion import Query, Scene, Trajectory
+from motionmem.motion import Array, Query, Scene, Trajectory
 from motionmem.motion.curve import Curve
 from motionmem.ocp.descent import Descent
 from motionmem.tasks.arm import curve, descent, recall, requests, stock, teacher, validity
 from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.base import ArmBase
+from motionmem.tasks.arm.direct import ArmDirectRecall
 from motionmem.tasks.arm.horizon import ArmHorizon
 from motionmem.tasks.arm.pictures import ArmPictures
 from motionmem.tasks.arm.scenarios import GoalSeries
-from motionmem.tasks.capabilities import Curved, Fused, MoveItFiles, OMPLPlanned, SelfSolving, Summarised, TaskSummary
+from motionmem.tasks.capabilities import (
+    Curved,
+    DirectlyRecalled,
+    Fused,
+    MoveItFiles,
+    OMPLPlanned,
+    SelfSolving,
+    Summarised,
+    TaskSummary,
+)
 from motionmem.tasks.control import Scenario
 from motionmem.world.robots.robot import Robot
 
 
-class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved, SelfSolving, OMPLPlanned):
+class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved, SelfSolving, DirectlyRecalled, OMPLPlanned):
     """A state is (q, v) over `arm.robot.joint_names`, and a control is their torques.
 
     A goal is n joint positions, the hand's position (3 values), or its position and quaternion x, y, z, w (7).
@@ -48,8 +58,16 @@ class ArmTask(ArmBase, MoveItFiles, Summarised, Fused, Curved, SelfSolving, OMPL
     @cached_property
     def _solves_as_built(self) -> bool:
         """Whether no subclass has changed the problem, its solver or its timing."""
-        names = "problem_for", "make_solver", "retime_guess", "timed"
-        return all(getattr(type(self), name) is getattr(ArmBase, name) for name in names)
+        return self._keeps("problem_for", "make_solver", "retime_guess", "timed")
+
+    def direct_recall(self, mean: Array, metric: Array) -> ArmDirectRecall | None:
+        stages = "check_query", "query_features", "rank_guesses", "solved", "why_unsolved"
+        if self.in_joints and not self.arm.turns and self._solves_as_built and self._keeps(*stages):
+            return ArmDirectRecall(self, self._variants.own, mean, metric)
+        return None
+
+    def _keeps(self, *methods: str) -> bool:
+        return all(getattr(type(self), name) is getattr(ArmTask, name) for name in methods)
 
     def rank_guesses(self, query: Query, recalled: Sequence[Trajectory]) -> Iterator[Trajectory]:
         return recall.rank_guesses(self, query, recalled)

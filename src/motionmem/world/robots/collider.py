@@ -103,8 +103,12 @@ class Collider(_native.Collider):
             self.set_near(rows, *NEAR_CLEARANCES)
             self._near = near
 
-    def set_near(self, qs: Array, clearance: float, self_clearance: float, /) -> None:
+    def forget_near(self) -> None:
+        """Take note that compiled code is about to call `set_near`."""
         self._near = None
+
+    def set_near(self, qs: Array, clearance: float, self_clearance: float, /) -> None:
+        self.forget_near()
         super().set_near(qs, clearance, self_clearance)
 
     def centres(self, q: Array, /) -> Array:
