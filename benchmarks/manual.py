@@ -2,7 +2,7 @@
 
     python benchmarks/manual.py [--out DIR] [--list] [WORD ...]
 
-It takes the commands of docs/benchmarks.md, and of each other page's section "Figures". They run in order in DIR, which
+It takes the commands of docs/benchmarks.md, and of each other page's section "Measured". They run in order in DIR, which
 gets each one's output in figures.txt. With WORDs, only the sections whose page or heading holds one are run.
 
 A command that names a variable, such as $MBM, is skipped unless that is set. docs/benchmarks.md says what each one is.
@@ -26,7 +26,7 @@ def sections() -> Iterator[tuple[str, list[str]]]:
     for page in sorted((ROOT / "docs").glob("*.md"), key=lambda page: (page.stem != "benchmarks", page.stem)):
         for section in re.split(r"^## ", page.read_text(encoding="utf-8"), flags=re.MULTILINE)[1:]:
             heading = section.partition("\n")[0]
-            if page.stem == "benchmarks" or heading == "Figures":
+            if page.stem == "benchmarks" or heading == "Measured":
                 yield f"{page.name}: {heading}", COMMAND.findall(section)
 
 
