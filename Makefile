@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Installs motionmem with the extras $(1).
 define install
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) tomli
+	$(PIP) tomli "pip>=23.1"
 	$(BIN)/python -c '$(BUILD_REQUIRES)' > .venv/build-requirements.txt
 	$(PIP) --requirement .venv/build-requirements.txt cmake ninja
 	$(PIP) --no-build-isolation --config-settings "$(BUILD_DIR)" --editable ".$(1)"
