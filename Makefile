@@ -36,10 +36,11 @@ $(BUILT): $(SOURCES)
 demo: $(BUILT)
 	$(BIN)/motionmem demo
 
+# Python 3.10 stops at NumPy 2.2, whose annotations reject sound code. So types are checked from 3.11 on.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python -c 'import sys; sys.exit(sys.version_info >= (3, 11))' || $(BIN)/mypy
 	$(BIN)/lint-imports
 
 test: lint

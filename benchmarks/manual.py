@@ -2,8 +2,8 @@
 
     python benchmarks/manual.py [--out DIR] [--list] [WORD ...]
 
-It takes the commands of docs/benchmarks.md, and of each other page's section "Measured". They run in order in DIR, which
-gets each one's output in figures.txt. With WORDs, only the sections whose page or heading holds one are run.
+It takes the commands of docs/benchmarks.md, and of each other page's section "Measured". They run in order in DIR,
+which gets each one's output in figures.txt. With WORDs, only the sections whose page or heading holds one are run.
 
 A command that names a variable, such as $MBM, is skipped unless that is set. docs/benchmarks.md says what each one is.
 """
