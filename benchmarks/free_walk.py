@@ -91,24 +91,24 @@ def after_push(walk: Walk, force: float, angle: float, outcome: Callable[[], boo
     return child.exitcode == 0
 
 
-def moments(walk: Walk) -> Iterator[float]:
-    """Bring the walk to four moments that divide its second step evenly, and yield their times."""
+def moments(walk: Walk, quarters: list[int]) -> Iterator[float]:
+    """Bring the walk to the middle of each of these quarters of its second step, and yield the times."""
     first, second = next(walk.plans(LONGEST)).schedule.steps[:2]
-    for share in 0.125, 0.375, 0.625, 0.875:
-        list(walk.plans(first.land + share * (second.land - first.land)))
+    for quarter in sorted(quarters):
+        list(walk.plans(first.land + (quarter - 0.5) / 4 * (second.land - first.land)))
         yield walk.loop.time
 
 
-def survive(walk: Walk, forces: list[float]) -> None:
-    for time in moments(walk):
+def survive(walk: Walk, quarters: list[int], forces: list[float]) -> None:
+    for time in moments(walk, quarters):
         counts = [sum(after_push(walk, force, angle, walk.arrives) for angle in ANGLES) for force in forces]
         print(f"{time:.2f} s: of {len(ANGLES)} pushes of {forces} N, {counts} end at the goal", flush=True)
 
 
-def largest(walk: Walk, mass: float, first: int) -> None:
+def largest(walk: Walk, quarters: list[int], mass: float, first: int) -> None:
     unit = float(f"{RESOLUTION * mass / SECONDS:.2g}")
     rows = []
-    for time in moments(walk):
+    for time in moments(walk, quarters):
         counts = [
             largest_count(lambda count, angle=angle: after_push(walk, count * unit, angle, walk.recovers), first)
             for angle in ANGLES
@@ -133,6 +133,7 @@ def main() -> None:
     parser.add_argument("measure", choices=["survive", "largest", "stairs"])
     parser.add_argument("forces", nargs="*", type=float, default=[150.0])
     parser.add_argument("--candidates", choices=["memory", "none", "teacher"], default="memory")
+    parser.add_argument("--quarters", nargs="+", type=int, choices=range(1, 5), default=[1, 2, 3, 4])
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -145,9 +146,9 @@ def main() -> None:
     if arguments.measure == "stairs":
         stairs(memory, use_memory, arguments.seeds)
     elif arguments.measure == "survive":
-        survive(Walk(memory, use_memory), arguments.forces)
+        survive(Walk(memory, use_memory), arguments.quarters, arguments.forces)
     else:
-        largest(Walk(memory, use_memory), memory.task.biped.weight / 9.81, 14 if use_memory else 11)
+        largest(Walk(memory, use_memory), arguments.quarters, memory.task.biped.weight / 9.81, 14 if use_memory else 11)
 
 
 if __name__ == "__main__":
