@@ -30,11 +30,11 @@ feet:
   apart: 0.2
 settings:
   samples: 100
-  speed: 2.5
+  speed: 2
   change: 0.3
   flight: 0.55
   hop: 0.025
   step_length: 0.85
   reach: 0.95
   arch: 0.07
-  weights: {cone: 600, end_state: 15000}
+  weights: {cone: 1500, least_force: 0.5, end_state: 15000}

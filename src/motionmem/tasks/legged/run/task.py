@@ -33,6 +33,7 @@ PERIODIC = 1e-2  # in every coordinate of the state
 START_SHARE, TRANSITION_SHARE = 0.12, 0.44
 HEIGHT_RANGE = 0.04  # of the robot's height, by which a start may be above or below a touchdown
 ROLL = 0.15  # of a sole's length, by which the centre of pressure moves for the largest change of speed
+LEAST_LOAD = 1.0  # of the weight, that a stance prefers. BID's begins at zero, where a sole has no grip.
 UNLIMITED = 1e9
 NO_LIMITS = {"usable_speed": 100.0, "torque_limits": 0.0}
 
@@ -195,7 +196,8 @@ class RunTask(ChainedTask[RunSettings]):
 
         phase = np.repeat(np.arange(4), [STANCE_KNOTS, FLIGHT_KNOTS] * 2)[:, None]
         contact = phase == ([2, 0] if foot == LEFT else [0, 2])
-        load = contact * np.array([[1 + centre(time)[2, 2] / GRAVITY] for time in times[:-1] + dts / 2])
+        pushes = np.array([[1 + centre(time)[2, 2] / GRAVITY] for time in times[:-1] + dts / 2])
+        load = contact * np.maximum(pushes, LEAST_LOAD)
         coms = placed_at(origin, np.array([[*centre(time)[0], 0] for time in times]))[:, :3]
         return _Stride(dts, contact, load, placed_at(origin, feet), coms)
 
