@@ -59,7 +59,9 @@ def control_section(runs: Sequence[SimulationRun], task: CheckedTask, pictures: 
         ]
         cut = max(run.seconds for run in runs) > ANIMATED
         blocks = [Player(clips, f"The first {ANIMATED:g} s." * cut), *blocks]
-    lead = "Model predictive control in MuJoCo. Every figure is measured on the simulator's state."
+    names_by_kind = {"ddp": "model predictive control", "qp": "the whole-body QP"}
+    controllers = " and ".join(dict.fromkeys(names_by_kind[run.controller] for run in runs))
+    lead = f"Under {controllers}, in MuJoCo. Every figure is measured on the simulator's state."
     return Section("Closed loop", lead, blocks)
 
 
