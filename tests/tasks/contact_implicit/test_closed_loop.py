@@ -43,6 +43,15 @@ def test_a_fall_spares_the_head_that_a_limp_one_hits(planar, memory, tmp_path):
     assert '"arrows":[[],[[[' in (tmp_path / "fall.html").read_text()
 
 
+def test_a_walk_counts_a_goal_only_where_it_is(planar):
+    for miss, reached in (0.02, 1), (0.1, 0):
+        scenario = planar.make_scenario("walk", np.random.default_rng(0))
+        x = scenario.x0.copy()
+        x[0] = scenario.goal(0.0, x)[1] + miss
+        scenario.jump(7.0, x)
+        assert json.loads(json.dumps(scenario.measures().extra)) == {"goals": 1, "goals_reached": reached}
+
+
 def test_a_push_across_the_plane_is_refused(memory):
     with pytest.raises(mm.InputError, match="along x only"):
         mm.simulate(memory, 0.1, disturbances=Disturbances(push=100))

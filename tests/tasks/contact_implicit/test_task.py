@@ -5,6 +5,7 @@ import pinocchio as pin
 import pytest
 
 import motionmem as mm
+from motionmem.memory.memory import nearest_stored
 from motionmem.tasks.checked import CheckedTask
 from motionmem.tasks.contact_implicit import validity
 from motionmem.tasks.contact_implicit.schedule import FREE, STICKING, count_steps
@@ -120,6 +121,12 @@ def test_each_schedule_is_tried_by_itself_and_never_a_blend(planar, taught):
     assert len(guesses) == 2
     for guess, motion in zip(guesses, (forward, backward), strict=True):
         assert np.array_equal(planar.contact_schedule(guess), planar.contact_schedule(motion))
+
+
+def test_an_unusual_start_is_nearest_to_its_own_kind(planar, taught, memory):
+    start = planar.standing(0.3, speed=0.2)
+    for kind in KINDS:
+        assert nearest_stored(memory, planar.query(kind, start, to=0.1)).duration == taught[kind].trajectory.duration
 
 
 def test_a_hopper_takes_more_hops_to_a_further_goal(hopper_with, solve):

@@ -29,6 +29,7 @@ GAIN = 0.5  # of the Riccati gains, which count on contacts that may not have be
 
 CANDIDATES = 3  # recalled schedules that are tried at a time
 ITERATIONS = 5  # for each
+UNHURRIED_ITERATIONS = 25  # for a walk's new goal, which can wait
 EXTRA_ITERATIONS = 3  # for the running plan, in a cycle that finds it far from converged
 CONVERGED = 0.01  # the share of its cost that a solved plan may have left to gain
 UNSETTLED = 0.02  # and the share from which it is far from converged
@@ -79,7 +80,9 @@ class PlanarHorizon(Horizon):
         self._objective = self._queries.objective_of(self.now.goal)
         self.solver = self._solvers[self._objective.kind]
         self._refinement = self._refinements[self._objective.kind]
-        return self._cheapest(*self._solved(self._refined(self._staying()), ITERATIONS), self._recalled())
+        staying = self._solved(self._refined(self._staying()), ITERATIONS)
+        walks = self._objective.kind == "walk"
+        return self._cheapest(*staying, self._recalled(), UNHURRIED_ITERATIONS if walks else ITERATIONS)
 
     def shift(self, plan: Trajectory, elapsed: float) -> Trajectory:
         """`plan` is the policy's, so the solver's own form of it, which `limit_step` kept, is moved on instead."""
@@ -92,7 +95,7 @@ class PlanarHorizon(Horizon):
         self.switched = False
         guess = self._advanced(elapsed)
         if self.now.goal[1] != before.goal[1]:
-            return self._cheapest(*self._solved(guess, EXTRA_ITERATIONS), self._recalled())
+            return self._cheapest(*self._solved(guess, ITERATIONS), self._recalled(), UNHURRIED_ITERATIONS)
 
         solver = self.solver
         self._least_cost = min(self._least_cost, solver.cost)
@@ -162,11 +165,13 @@ class PlanarHorizon(Horizon):
     def _recalled(self) -> list[Trajectory]:
         return list(islice(self.recall(Query(self._x0, self.now.goal)), CANDIDATES)) if self.recall else []
 
-    def _cheapest(self, best: ScheduledGuess, cost: float, rivals: list[Trajectory]) -> Trajectory:
+    def _cheapest(
+        self, best: ScheduledGuess, cost: float, rivals: list[Trajectory], iterations: int = ITERATIONS
+    ) -> Trajectory:
         """Return the cheapest of a solved plan and some guesses, and set the problem to it."""
         to_beat = SAVING * cost
         for guess in rivals:
-            plan, its_cost = self._solved(self._refined(guess), ITERATIONS)
+            plan, its_cost = self._solved(self._refined(guess), iterations)
             if its_cost < to_beat:
                 best = plan
                 cost = to_beat = its_cost

@@ -19,6 +19,7 @@ from motionmem.tasks.contact_implicit.symmetry import Mirror
 # keeps it, so that a valid motion keeps the true one.
 LENGTH = 0.1  # m
 MARGIN = 5e-3
+ARRIVING = 5.0  # s off a walk's goal, after its last step, that cost as much in MPC as ending there
 SPARED_HEIGHT = 0.1  # of the robot's size
 IDLE_HEIGHT = 0.005  # likewise, for a point that this kind of motion does not rest on
 
@@ -136,6 +137,10 @@ class Objective:
         weights = self.weights_on(times)
         landed = np.flatnonzero(self.mechanism.heights(x0) < AIRBORNE)
         weights[:-1, landed - len(self.mechanism.names)] = self.settings.weights.force * times[:, 1:]
+        if isinstance(self.settings, Walk):
+            # The horizon's end keeps receding, so a goal that counted only there would be put off for ever.
+            arrived = 1 + np.flatnonzero((modes != modes[-1]).any(axis=1)).max(initial=0)
+            weights[arrived:-1, X] = self.settings.weights.rest * times[arrived:, 1] / ARRIVING
         self._aim(problem, x0, goal, modes, times, weights)
 
     def _aim(

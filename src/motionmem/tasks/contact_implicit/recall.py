@@ -29,11 +29,15 @@ class Recall:
         self._soles /= self._soles.sum(axis=0)
 
     def features(self, query: Query) -> Array:
-        """Return a block of `describe` for each kind of query, all zero but this one's, after a mark of its kind."""
+        """Return a block of `describe` for each kind of query, all zero but this one's, which is raised by 1.
+
+        The memory scales each feature by its spread. The rise gives all of a block the same, so that the values keep
+        their weights, and a start that is a little unusual stays nearer to its own kind than to another.
+        """
         objective = self._queries.objective_of(query.goal)
         described = self.describe(objective, query.x0[None], query.goal[1:])[0][0]
-        features = np.zeros((len(KINDS), 1 + len(described)))
-        features[int(query.goal[0])] = 1.0, *described
+        features = np.zeros((len(KINDS), len(described)))
+        features[int(query.goal[0])] = 1 + described
         return features.ravel()
 
     def describe(self, objective: Objective, xs: Array, ends: Array) -> tuple[Array, np.ndarray, Array]:

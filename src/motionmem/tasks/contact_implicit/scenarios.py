@@ -149,7 +149,7 @@ class Walks(_Series):
         return x
 
     def _is_there(self, x: Array) -> bool:
-        return super()._is_there(x) and abs(x[X] - self._query.goal[1]) < GOAL_TOLERANCE
+        return super()._is_there(x) and bool(abs(x[X] - self._query.goal[1]) < GOAL_TOLERANCE)
 
 
 class Rises(_Series):

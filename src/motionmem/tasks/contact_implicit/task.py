@@ -36,7 +36,7 @@ class PlanarTask(Task):
     """
 
     kind = "planar"
-    recommended_samples = 400
+    recommended_samples = 1000
     recalled_neighbours = 24
     constraint_tolerance = MARGIN
     convergence_tolerance = 2e-3
