@@ -114,3 +114,10 @@ def test_a_released_name_can_be_assigned_on_an_instance():
     horizon = OldCart().make_horizon()
     horizon.scouting = None
     assert horizon.candidate_search is None
+
+
+def test_no_new_member_of_a_horizon_takes_a_released_name():
+    from motionmem._released import HORIZON_MEMBERS
+    from motionmem.ocp.horizon import Horizon
+
+    assert all(getattr(Horizon, old) is getattr(Horizon, new) for old, new in HORIZON_MEMBERS.items())

@@ -215,7 +215,7 @@ class Controller:
         better = self._better_than(guess, time)
         guess = better or guess
         if self._observer and previous:
-            horizon.adopt(guess)
+            horizon.fit_problem_to(guess)
             self._observer(horizon.solver.problem, guess.xs, guess.us)
         plan = improve(horizon, guess, 1 if previous else horizon.first_iterations)
 

@@ -24,7 +24,7 @@ def make_horizon(task: CheckedTask) -> Horizon:
 
 def improve(horizon: Horizon, guess: Trajectory, iterations: int) -> Trajectory:
     """Return the plan that DDP makes from a guess. Raises ArithmeticError if it diverges."""
-    horizon.adopt(guess)
+    horizon.fit_problem_to(guess)
     solver = horizon.solver
     _native.solve(solver, guess.xs, guess.us, iterations, False, horizon.regularisation)
     xs, us = _native.iterate(solver)

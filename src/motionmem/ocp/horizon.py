@@ -77,7 +77,7 @@ class Receding:
         share = (positions[:-1] - before)[:, None]
         return Trajectory(xs, (1 - share) * plan.us[before] + share * plan.us[after], self.dts)
 
-    def adopt(self, plan: Trajectory) -> None:
+    def fit_problem_to(self, plan: Trajectory) -> None:
         """Set the problem to what a plan brings with it, such as a contact schedule, before it is solved or costed."""
 
     def improved_plan(self, guess: Trajectory, xs: Array, us: Array) -> Trajectory:
@@ -125,7 +125,7 @@ class Switching(Receding):
 
     def cost(self, plan: Trajectory) -> float:
         """Return the cost by which a candidate and the running plan are compared."""
-        self.adopt(plan)
+        self.fit_problem_to(plan)
         return _native.evaluate(self.solver.problem, plan.xs, plan.us)[0]
 
     def candidate_is_safe(self, candidate: Trajectory) -> bool:

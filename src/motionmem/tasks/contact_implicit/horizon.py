@@ -115,10 +115,6 @@ class PlanarHorizon(Horizon):
             rivals.append(self._staying())
         return self._cheapest(guess, cost, rivals)
 
-    def plan_from_guess(self, guess: Trajectory) -> Trajectory:
-        """`shift` takes recalled motions itself, and moves on only the running plan."""
-        return guess
-
     def limit_step(self, guess: Trajectory, plan: Trajectory) -> Trajectory:
         """Return the plan with its knots at the middles of the steps, where the speeds hold and the torques change."""
         n = self._mechanism.n

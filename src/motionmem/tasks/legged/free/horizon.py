@@ -109,7 +109,7 @@ class FreeWalkHorizon(Horizon):
         entering = [holding(moment.load) for moment in self._moments(schedule)[knots - gone :]]
         return SteppingPlan(xs, np.vstack([plan.us[gone:], *entering]), self.dts, schedule, plan.cost)
 
-    def adopt(self, plan: Trajectory) -> None:
+    def fit_problem_to(self, plan: Trajectory) -> None:
         assert isinstance(plan, SteppingPlan)
         self._problem.follow(self._moments(plan.schedule))
 
