@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -89,7 +88,7 @@ def test_an_added_sample_survives_saving(folder):
 
 @pytest.mark.parametrize("renames", [0, 1])
 def test_an_interrupted_save_leaves_the_old_checkpoint(memory, folder, monkeypatch, renames):
-    before, allowed, replace = guesses(memory), iter(range(renames)), os.replace
+    before, allowed, replace = guesses(memory), iter(range(renames)), Path.replace
 
     def interrupted(*paths):
         if next(allowed, None) is None:
@@ -98,7 +97,7 @@ def test_an_interrupted_save_leaves_the_old_checkpoint(memory, folder, monkeypat
 
     learn(memory)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(os, "replace", interrupted)
+        patch.setattr(Path, "replace", interrupted)
         mm.save(memory, folder)
     loaded = mm.load(folder, Cart())
     assert (len(loaded), guesses(loaded)) == (30, before)

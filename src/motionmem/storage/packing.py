@@ -105,6 +105,8 @@ class PackedQueries(LazySequence[Query]):
 
     def __init__(self, arrays: Arrays, prefix: str) -> None:
         x0_sizes, goal_sizes, self._scene_of = arrays[f"{prefix}query_sizes"].T
+        if self._scene_of.ndim != 1:
+            raise ValueError("the queries' sizes are no table")
         self._x0 = _Runs(arrays[f"{prefix}x0"], x0_sizes)
         self._goal = _Runs(arrays[f"{prefix}goal"], goal_sizes)
         scene_sizes, obstacles = arrays[f"{prefix}scene_sizes"], arrays[f"{prefix}obstacles"]

@@ -150,7 +150,7 @@ def restore_task(definition: dict[str, Any], task: Task | str | Path | None, sou
         raise StorageError(f"{source} holds a task of kind '{kind}', which this motionmem lacks. Upgrade motionmem.")
     try:
         return _class_of(kind).from_definition(definition)
-    except (LookupError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise StorageError(
             f"The task stored in {source} cannot be rebuilt ({type(error).__name__}: {error}). "
             "Restore the folder from a copy."

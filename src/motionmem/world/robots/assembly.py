@@ -134,6 +134,7 @@ def _weld(urdf: Urdf, joints: Joints, spec: RobotSpec, rotors: dict[str, float])
     for joint in urdf.joints:
         body, placement, parent = links[joint.parent]
         placement = placement * joint.origin
+        finite_vector(placement.homogeneous.ravel(), f"The placement of the joint '{joint.name}'")
         if moving := joints.moving.get(joint.name):
             effort = setting(spec.limits.effort, joint.name, joint.effort)
             bodies.append(
