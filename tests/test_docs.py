@@ -54,9 +54,10 @@ def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-def snippets(page):
-    """Its Python and YAML blocks and its motionmem commands, in order."""
-    for language, fenced, indented in re.findall(r"^```(\w*)\n((?s:.*?))^```|^\n((?: {4}.*\n)+)", text_of(page), re.M):
+def snippets(page, with_measured=True):
+    """Its Python and YAML blocks and its motionmem commands, in order. The section "Measured" runs at full size."""
+    text = text_of(page) if with_measured else text_of(page).partition("\n## Measured\n")[0]
+    for language, fenced, indented in re.findall(r"^```(\w*)\n((?s:.*?))^```|^\n((?: {4}.*\n)+)", text, re.M):
         if language in ("python", "yaml"):
             yield Snippet(language, fenced)
         elif language in ("", "bash", "sh"):
@@ -129,7 +130,7 @@ def given(page):
 
 
 def runnable(page):
-    return [each for each in snippets(page) if each.language != "yaml" and not any(w in each.text for w in NOT_RUN)]
+    return [each for each in snippets(page, with_measured=False) if each.language != "yaml" and not any(w in each.text for w in NOT_RUN)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page not in PAGES_NOT_RUN and runnable(page)])
