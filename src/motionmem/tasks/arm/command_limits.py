@@ -8,6 +8,7 @@ from motionmem.tasks.arm.arm import Arm
 from motionmem.tasks.arm.problem import Margins
 
 POSTURES = 64  # over which a joint's largest inertia is sought
+SPEED_SHARE = 0.88  # of a speed limit; an arm whose wear is not yet learned overshoots by up to a tenth
 BRAKING_EFFORT = 0.3  # the share of a torque limit that is counted on for stopping; gravity may need the rest
 BRAKING_ACCELERATION = 0.8  # likewise, of an acceleration limit
 FASTEST_START = 0.05  # s to full speed, for the reference of a joint that has no acceleration limit
@@ -31,7 +32,7 @@ class CommandLimits:
         robot = arm.robot
         self.velocity = robot.velocity * robot.velocity_scaling
         self.acceleration = robot.acceleration * robot.acceleration_scaling
-        self.speed = min(margins.share, Margins().share) * self.velocity
+        self.speed = min(margins.share, SPEED_SHARE) * self.velocity
         quickest = self.velocity / FASTEST_START
         by_effort = BRAKING_EFFORT * robot.effort / _largest_inertias(arm)
         self.braking = np.minimum.reduce([BRAKING_ACCELERATION * self.acceleration, by_effort, quickest / 2])
