@@ -130,7 +130,8 @@ def given(page):
 
 
 def runnable(page):
-    return [each for each in snippets(page, with_measured=False) if each.language != "yaml" and not any(w in each.text for w in NOT_RUN)]
+    listed = snippets(page, with_measured=False)
+    return [each for each in listed if each.language != "yaml" and not any(w in each.text for w in NOT_RUN)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page not in PAGES_NOT_RUN and runnable(page)])
