@@ -65,7 +65,8 @@ def test_the_goal_gain_alone_moves_the_hand_toward_a_moved_target():
 
 def test_control_goes_on_when_the_memory_is_killed_and_says_so(caplog):
     memory = small_arm()
-    with mm.Controller(memory) as controller:
+    # The state stands still for as long as the waits last, which the estimate would take for a blocked arm.
+    with mm.Controller(memory, offset_free=False) as controller:
         pid = controller._source.child.pid
         x, _ = drive(controller, START, GOAL, 2, memory.task.arm.robot)
         wait_until(lambda: controller.step(x, GOAL) and controller._candidate)

@@ -70,7 +70,7 @@ def test_true_shapes_held_objects_and_changing_obstacles_are_drawn():
     cone = mm.Obstacle("cone", (0.1, 0.4), (1, 0, 0))
     rod = mm.HeldObject("rod", "hand", mm.Obstacle("box", (0.02, 0.04, 0.3)))
     scenario = SimpleNamespace(
-        plant=SimpleNamespace(robot=robot, floor=None, ground=()),
+        plant=SimpleNamespace(robot=robot, floor=None, ground=(), planar=False),
         scene=lambda _: mm.Scene([cone]),
         markers=lambda x, goal: (x[:3], goal),
     )

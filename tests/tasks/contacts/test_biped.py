@@ -67,7 +67,7 @@ def test_a_file_changes_one_weight_and_keeps_the_task_s_others(tmp_path, jump):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"motion": "run"}, "motion"),
+        ({"motion": "swim"}, "motion"),
         ({"feet": {"left": "a", "right": "b", "sole": [0.2, -1], "apart": 0.2}}, "sole"),
         ({"settings": {"forwards": 1}}, "forward'"),
         ({"settings": {"weights": {"tilt": -1}}}, "tilt"),
