@@ -17,8 +17,8 @@ target_include_directories(_native PRIVATE native)
 target_include_directories(_native SYSTEM PRIVATE
   "${PREFIX}/include" "${PREFIX}/include/eigen3" "${PREFIX}/include/pinocchio/deprecated" ${Python_NumPy_INCLUDE_DIRS})
 
-# Parsing Pinocchio's model takes half a minute and gigabytes. So the sources are joined into two units of about equal
-# work, of which only one parses it. That also bounds the memory on a machine with many cores.
+# Parsing Pinocchio's model is slow, and takes gigabytes. So the sources are joined into two units,
+# of which only one parses it. That also bounds the memory on a machine with many cores.
 set(MODELS ${SOURCES})
 list(FILTER MODELS INCLUDE REGEX "/native/(knots/|rigid/|collision/|bindings/rigid)")
 set_source_files_properties(${SOURCES} PROPERTIES UNITY_GROUP solvers)

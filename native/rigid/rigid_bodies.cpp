@@ -14,7 +14,7 @@ inline void write_on_base(const Matrix3& R, const Spatial& force, double* entrie
   }
 }
 
-// Of a joint that suits RigidBodies. Asking its JointData would compile every kind of joint's, for most of a minute.
+// Of a joint that suits RigidBodies. Asking its JointData would compile every kind of joint's.
 Vector6 motion_subspace(const pinocchio::JointModel& joint) {
   const std::string kind = joint.shortname();
   const auto* variant = &joint.toVariant();
