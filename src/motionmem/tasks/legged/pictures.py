@@ -9,7 +9,17 @@ from motionmem.tasks.contacts.biped import SIDES, turn
 from motionmem.tasks.contacts.validity import GRAZE, TREAD, centres_of_pressure, contact_wrenches, sole_outline
 from motionmem.tasks.legged.base import LeggedBase
 from motionmem.tasks.pictures import DrawnSpheres, Figure, Mark, Part, Pictures, Stage
+from motionmem.world.robots.collider import Collider
 from motionmem.world.robots.robot import Robot
+
+
+def first_overlap(collider: Collider, trajectory: Trajectory, nq: int) -> tuple[float, Array] | None:
+    """Return the time of the first knot at which a sphere overlaps an obstacle, and that sphere's centre."""
+    for time, q in zip(trajectory.times, trajectory.xs[:, :nq], strict=True):
+        distance, sphere, _, _ = collider.nearest(q, False)
+        if distance < 0:
+            return float(time), collider.centres(q)[sphere]
+    return None
 
 
 class LeggedPictures(Pictures):
@@ -44,12 +54,7 @@ class LeggedPictures(Pictures):
         return Stage(obstacles, outlines=outlines, floor=float(floor), view=(-65.0, 15.0))
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
-        collider = self._task.collider(query)
-        for time, q in zip(trajectory.times, trajectory.xs[:, : self._biped.nq], strict=True):
-            distance, sphere, _, _ = collider.nearest(q, False)
-            if distance < 0:
-                return float(time), collider.centres(q)[sphere]
-        return None
+        return first_overlap(self._task.collider(query), trajectory, self._biped.nq)
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
         caption = "Each dot is one foot's centre of pressure at one knot, from the motion's inverse dynamics."

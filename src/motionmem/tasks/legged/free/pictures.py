@@ -10,6 +10,7 @@ from motionmem.tasks.contacts.validity import sole_outline
 from motionmem.tasks.legged.free.colliders import above_feet
 from motionmem.tasks.legged.free.ground import Ground
 from motionmem.tasks.legged.free.steps import LANDINGS
+from motionmem.tasks.legged.pictures import first_overlap
 from motionmem.tasks.pictures import DrawnSpheres, Figure, Mark, Part, Pictures, Stage
 from motionmem.world.robots.robot import Robot
 
@@ -37,12 +38,7 @@ class FreeWalkPictures(Pictures):
         return Stage(query.scene or Scene(), goals=goal[None, :3], floor=0.0, view=(-65.0, 15.0))
 
     def first_contact(self, query: Query, trajectory: Trajectory) -> tuple[float, Array] | None:
-        collider = above_feet(self._biped, query.scene)
-        for time, q in zip(trajectory.times, trajectory.xs[:, : self._biped.nq], strict=True):
-            distance, sphere, _, _ = collider.nearest(q, False)
-            if distance < 0:
-                return float(time), collider.centres(q)[sphere]
-        return None
+        return first_overlap(above_feet(self._biped, query.scene), trajectory, self._biped.nq)
 
     def figures(self, query: Query, trajectory: Trajectory) -> Sequence[Figure]:
         biped = self._biped
